@@ -1,0 +1,1 @@
+"""Runs FMUs with forced values, and reads their traces. It knows nothing of causes."""

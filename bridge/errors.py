@@ -1,0 +1,32 @@
+"""The two ways in which a job can fail, and the wording that their messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+_NAMES_LISTED = 12
+
+
+class InputError(Exception):
+    """The user's input is wrong. The message names the thing, the cause and the way out."""
+
+
+class ModelError(Exception):
+    """The model failed on input that was in order."""
+
+
+def listing(names: Iterable[str]) -> str:
+    """Names for a message, cut short where there are many."""
+    names = list(names)
+    shown = ", ".join(names[:_NAMES_LISTED])
+    hidden = len(names) - _NAMES_LISTED
+    return f"{shown} and {hidden} more" if hidden > 0 else shown
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known names closest to a wrong one."""
+    known = list(known)
+    folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold()[:200], folded, n=3, cutoff=0.7)
+    if close:
+        return "Did you mean " + " or ".join(f'"{folded[match]}"' for match in close) + "?"
+    return f"Pick from: {listing(known)}." if known else "There is none to pick from."

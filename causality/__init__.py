@@ -1,0 +1,1 @@
+"""Actual causality for cyber-physical systems, on FMUs."""
