@@ -63,6 +63,8 @@ def _unfinished(text: str) -> Mistake:
     end = len(text.rstrip())
     if not end:
         return Mistake(0, "The formula is empty. Write a condition, such as speed > 30.")
+    if comma := re.search(r"[<>=]\s*-?\d+,(?=\d)", text):  # always(x > 1,5) reads as a window
+        return Mistake(comma.end() - 1, _misplaced("", ","))
     if text.count("(") + text.count("[") > text.count(")") + text.count("]"):
         return Mistake(end, 'The formula ends inside a bracket. Finish it and close it with ")".')
     return Mistake(end, "The formula ends too early. Add what the last operator applies to.")

@@ -60,7 +60,7 @@ def nearest(values: Floats, samples: Floats, rows: range, reach: int) -> Floats:
         return _nearest_by_scanning(values, samples, rows.start - start, reach)
     runs = max(len(values), len(samples))
     pairs = zip(*(np.broadcast_to(a, (runs, a.shape[1])) for a in (values, samples)), strict=True)
-    return np.array([_nearest_by_sorting(*pair, rows.start - start, reach) for pair in pairs])
+    return np.array([_nearest_by_sorting(v, s, rows.start - start, reach) for v, s in pairs])
 
 
 def _nearest_by_scanning(values: Floats, samples: Floats, lead: int, reach: int) -> Floats:
