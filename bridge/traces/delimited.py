@@ -1,0 +1,185 @@
+"""Reads CSV and its kin: cells separated by commas, semicolons, tabs, bars or spaces."""
+
+import csv
+import re
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.errors import InputError
+from bridge.text import open_text
+from bridge.traces.cells import is_number, quoted
+from bridge.traces.header import HEAD_ROWS, Header, Row, find_header, why_no_header
+from bridge.traces.options import TraceOptions, setting
+from bridge.traces.table import Table
+from bridge.traces.trace import Trace
+
+_SEPARATORS = ("\t", ";", ",", "|")
+_BLOCK_CHARACTERS = 2**18
+_BULK_CHARACTERS = 2**17
+"""A block of this size is worth the import of the bulk parser."""
+
+
+def read_delimited(path: Path, options: TraceOptions) -> Trace:
+    source = path.name
+    with open_text(path, options.encoding) as file:
+        block = _to_end_of_row("".join(islice(file, HEAD_ROWS + (options.header_line or 0))), file)
+        separator, header = _layout(source, block, options)
+        table = Table(source, header, options, "line")
+        if options.encoding is None:
+            _warn_of_guess(table, header, file.encoding)
+        rows = header.rows
+        _check_quotes(source, rows, separator)
+        table.add_rows(rows)
+        line, ended = block.count("\n") + 1, block.endswith("\n")
+        while block := _to_end_of_row(file.read(_BLOCK_CHARACTERS), file):
+            ended = block.endswith("\n")
+            numbers = _in_bulk(block, separator, table) if ended else None
+            if numbers is not None and table.add_numbers(line, numbers):
+                line += len(numbers)
+                continue
+            rows = _rows(source, block, separator, line)
+            _check_quotes(source, rows, separator)
+            table.add_rows(rows)
+            line += block.count("\n")
+    if not ended:
+        _warn_of_cut_off_cell(table, rows)
+    return table.trace()
+
+
+def _to_end_of_row(text: str, file: TextIO) -> str:
+    """Text that was read from a file, and the rest of its last row, which may span lines."""
+    parts = [text if text.endswith("\n") else text + file.readline()]
+    quotes = parts[0].count('"') if '"' in parts[0] else 0
+    while quotes % 2 and len(parts) < HEAD_ROWS and (line := file.readline()):
+        parts.append(line)
+        quotes += line.count('"')
+    return "".join(parts)
+
+
+def _layout(source: str, head: str, options: TraceOptions) -> tuple[str, Header]:
+    """The separator that gives a time column and the most numbers, and the header it gives."""
+    declared = re.match(r'"?sep=([^\w"\n])"?[,;\t]*\n', head, re.I)
+    if declared:
+        head = head[declared.end() - 1 :]
+    stated = options.separator or (declared[1] if declared else None)
+    tried = []
+    for separators in [[stated]] if stated else [_SEPARATORS, [" "]]:
+        found = []
+        for separator in separators:
+            if separator in head or separator in (stated, ","):
+                tried.append(_rows(source, head, separator, 1))
+                if header := find_header(tried[-1], options):
+                    found.append((separator, header))
+        if found:
+            return max(found, key=lambda each: _fit(each[1]))
+    raise why_no_header(source, max(tried, key=_evenness), options)
+
+
+def _fit(header: Header) -> tuple[int, int]:
+    width = len(header.names)
+    rows = [row.cells for row in header.rows[:20] if not any(row.cells[width:])]
+    return sum(is_number(cell) for cells in rows for cell in cells[:50]), width
+
+
+def _evenness(rows: Sequence[Row]) -> tuple[int, int]:
+    """How much rows look like a table: many of them have the same number of cells, above one."""
+    widths = [len(row.cells) for row in rows if len(row.cells) > 1]
+    return max(((widths.count(width), width) for width in set(widths)), default=(0, 0))
+
+
+def _rows(source: str, text: str, separator: str, first_line: int) -> list[Row]:
+    lines = text.removesuffix("\n").split("\n")
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows, line = [], first_line
+    try:
+        for cells in reader:
+            rows.append(Row(line, _units_attached(cells) if separator == " " else cells))
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise InputError(
+            f"{source}: line {line} cannot be split into cells: {error}. "
+            "Look there for a quote that is not closed."
+        ) from error
+    return rows
+
+
+def _units_attached(cells: list[str]) -> list[str]:
+    """Undo the split of `# time` and `speed [m/s]` at their spaces."""
+    if len(cells) < 2 or cells[0][:1] in "[(0123456789":
+        return cells
+    joined = cells[:1]
+    for cell in cells[1:]:
+        if cell.startswith(("[", "(")) or joined == ["#"] or joined == ["%"]:
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _check_quotes(source: str, rows: Sequence[Row], separator: str) -> None:
+    """Refuse a quote that is left open, since it swallows the rows below it."""
+    for row, next_row in zip(rows, [*rows[1:], None], strict=False):
+        if next_row is not None and next_row.line == row.line + 1:
+            continue
+        for cell in row.cells:
+            for line in cell.split("\n")[1:]:
+                cells = line.split(separator)
+                if len(cells) >= len(row.cells) and any(map(is_number, cells)):
+                    raise InputError(
+                        f"{source}: the quote before {quoted(cell)} at line {row.line} is not "
+                        "closed. Close or delete it."
+                    )
+
+
+def _in_bulk(block: str, separator: str, table: Table) -> Floats | None:
+    """A block of nothing but numbers and Booleans, as a matrix. None for any other block.
+
+    Such a block is nearly JSON, and orjson parses that strictly, with correct rounding, and
+    several times faster than `numpy.loadtxt`.
+    """
+    if len(block) < _BULK_CHARACTERS or any(mark in block for mark in '[]{"n'):
+        return None
+    decimal = table.notation.decimal if table.notation else None
+    if any(mark in block for mark in {".", ","} - {decimal, separator}) or decimal == separator:
+        return None
+
+    import orjson
+
+    text = block.replace(",", ".") if decimal == "," else block
+    text = text.replace(separator, ",")
+    if "T" in text or "F" in text:
+        text = text.lower()
+    if text.endswith(",\n"):
+        text = text.replace(",\n", "\n")
+    try:
+        return np.array(orjson.loads("[[" + text[:-1].replace("\n", "],[") + "]]"), np.float64)
+    except ValueError:
+        return None
+
+
+def _warn_of_guess(table: Table, header: Header, encoding: str) -> None:
+    headings = [*header.names, *filter(None, header.units)]
+    doubtful = next((text for text in headings if not text.isascii()), None)
+    if doubtful and not encoding.startswith("utf"):
+        table.builder.warn(
+            f"it is not in UTF-8 and is read as {encoding}, which gives {quoted(doubtful)}. "
+            f"If that is wrong, {setting('encoding', 'NAME')}."
+        )
+
+
+def _warn_of_cut_off_cell(table: Table, rows: Sequence[Row]) -> None:
+    """A file that stops inside its last number shows only by that number being short."""
+    *before, last = [row.cells for row in rows[-20:]] or [[]]
+    above = [cells[-1] for cells in before if cells and len(cells) == len(last)]
+    if len(above) > 1 and is_number(last[-1]) and len(last[-1]) < min(map(len, above)):
+        table.builder.warn(
+            f"it stops with no line end after {quoted(last[-1])} at line {rows[-1].line}, "
+            "which is shorter than the numbers above it and may be cut off."
+        )

@@ -1,0 +1,158 @@
+"""Finds the names and units of a table among the titles and notes above its data."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import attrs
+
+from bridge.errors import InputError
+from bridge.traces.cells import clock_time, is_number, quoted
+from bridge.traces.names import bare_unit, is_unit, seconds_per, split_heading
+from bridge.traces.options import TraceOptions, setting
+from bridge.traces.signals import no_time_column, time_columns
+
+HEAD_ROWS = 500
+"""The data has to start within this many rows."""
+
+_PROPERTY = re.compile(r"\s*(Type|Units?|Interp|Enum|BlockPath|PortIndex|Name|Sync\w*):(.*)", re.I)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, index: int) -> str:
+        return self.cells[index].strip() if index < len(self.cells) else ""
+
+
+@attrs.frozen
+class Header:
+    names: list[str]
+    units: list[str | None]
+    times: list[int]
+    """The positions of the time columns."""
+    rows: list[Row]
+    """The rows below it that are neither units nor other properties of the columns."""
+
+
+def find_header(rows: Sequence[Row], options: TraceOptions) -> Header | None:
+    """The last row that names a time column before that column's first value, if there is one."""
+    rows = [row for row in rows if any(map(str.strip, row.cells))]
+    header = None
+    for index, row in enumerate(rows):
+        if header and any(_is_time(row.cell(column)) for column in header.times):
+            return _with_properties(header)
+        if options.header_line in (None, row.line):
+            header = _as_header(row.cells, rows[index + 1 :], options) or header
+    return header or _named_by_options(rows, options)
+
+
+def why_no_header(source: str, rows: Sequence[Row], options: TraceOptions) -> InputError:
+    """The error for rows in which `find_header` finds none."""
+    rows = [row for row in rows if any(map(str.strip, row.cells))]
+    if not rows:
+        return InputError(f"{source} is empty. Export the trace again.")
+    if options.header_line is not None:
+        above = [row for row in rows if row.line == options.header_line]
+        if not above:
+            return InputError(
+                f"{source} has no names on line {options.header_line}. "
+                "Correct header_line in [trace_options]."
+            )
+    else:
+        start = next((index for index, row in enumerate(rows) if _is_mostly_numbers(row)), 1)
+        above = [row for row in rows[:start] if not _is_unit_row(row, [0])] or rows[:start]
+    if not above:
+        return InputError(
+            f"{source} has no column names: line {rows[0].line} starts with "
+            f"{quoted(rows[0].cell(0))}. Add a row of names, or "
+            f"{setting('names', ['time', 'speed'])}."
+        )
+    names = map(quoted, above[-1].cells)
+    message = no_time_column(f"{source}, line {above[-1].line},", names, options.time)
+    if len(above[-1].cells) == 1:
+        message += f" If that is several columns, {setting('separator', ':')}, with their mark."
+    return InputError(message)
+
+
+def with_time(names: Sequence[str], options: TraceOptions) -> list[str]:
+    """The `names` option with the time column, which it may leave out."""
+    listed = time_columns([split_heading(name) for name in names], wanted_time(options))
+    return list(names) if listed and names[listed[0]] != "T" else [options.time or "time", *names]
+
+
+def wanted_time(options: TraceOptions) -> str | None:
+    return split_heading(options.time)[0] if options.time else None
+
+
+def _named_by_options(rows: Sequence[Row], options: TraceOptions) -> Header | None:
+    start = next((index for index, row in enumerate(rows) if _is_mostly_numbers(row)), None)
+    if options.names is None or start is None:
+        return None
+    return _as_header(with_time(options.names, options), rows[start:], options)
+
+
+def _as_header(cells: list[str], below: Sequence[Row], options: TraceOptions) -> Header | None:
+    first = re.sub(r"^\s*(#+|%|//)\s*", "", cells[0])  # numpy and MATLAB write it as a comment
+    headings = [split_heading(cell) for cell in _rejoined([first, *cells[1:]])]
+    times = time_columns(headings, wanted_time(options))
+    if not times:
+        return None
+    return Header([name for name, _ in headings], [unit for _, unit in headings], times, [*below])
+
+
+def _rejoined(cells: list[str]) -> list[str]:
+    """Mend names like `a[1,2]` that were written without quotes and so were split."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and _is_open_index(joined[-1]) and re.match(r"\s*\d+\s*([\])]|$)", cell):
+            joined[-1] += f",{cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def _is_open_index(cell: str) -> bool:
+    return re.search(r"[\[(][\d, ]+$", cell[-40:]) is not None
+
+
+def _with_properties(header: Header) -> Header:
+    """Take the rows of units, and the property rows of Simulink's Data Inspector, off the data."""
+    units = list(header.units)
+    rows = list(header.rows)
+    kept: list[Row] = []
+    while not any(_is_time(rows[0].cell(column)) for column in header.times):
+        row = rows.pop(0)
+        properties = [_PROPERTY.fullmatch(row.cell(column)) for column in range(len(units))]
+        stated: Iterable[str]
+        if any(match and match[2].strip() for match in properties):
+            stated = (m[2] if m and m[1].lower().startswith("unit") else "" for m in properties)
+        elif _is_unit_row(row, header.times):
+            cells = (row.cell(column).lstrip("# ") for column in range(len(units)))
+            stated = ("" if re.fullmatch(r"(?i)units?:?", cell) else cell for cell in cells)
+        else:
+            kept.append(row)
+            continue
+        units = [unit or bare_unit(cell) for unit, cell in zip(units, stated, strict=True)]
+    return attrs.evolve(header, units=units, rows=kept + rows)
+
+
+def _is_unit_row(row: Row, times: Sequence[int]) -> bool:
+    cells = [cell.strip() for cell in row.cells if cell.strip()]
+    if any(is_number(cell) and cell != "1" for cell in cells):
+        return False
+    if seconds_per(bare_unit(row.cell(times[0]).lstrip("# ")) or ""):
+        return True
+    units = [cell for cell in cells if cell[0] + cell[-1] in ("[]", "()") or is_unit(cell)]
+    return 2 * len(units) >= len(cells)
+
+
+def _is_time(cell: str) -> bool:
+    return is_number(cell) or clock_time(cell) is not None
+
+
+def _is_mostly_numbers(row: Row) -> bool:
+    cells = [cell for cell in row.cells if cell.strip()]
+    numbers = sum(map(_is_time, cells))
+    return 2 * numbers > len(cells) or (numbers > 0 and _is_time(cells[0]))
