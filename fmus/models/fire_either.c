@@ -1,0 +1,17 @@
+/* Lightning strikes and a match is dropped. Either is enough to set the forest on fire. */
+#if DECLARATIONS
+
+INPUT(Boolean, L, "Lightning strikes", .start = true)
+INPUT(Boolean, MD, "A match is dropped", .start = true)
+OUTPUT(Boolean, FF, "The forest burns")
+
+#else
+
+static void calculate(Model *m) {
+    m->FF = m->L || m->MD;
+}
+
+MODEL(.name = "FireEither", .description = "Overdetermination",
+      .stop_time = 1, .step_size = 1, .calculate = calculate);
+
+#endif
