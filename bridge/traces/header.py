@@ -35,6 +35,10 @@ class Header:
     rows: list[Row]
     """The rows below it that are neither units nor other properties of the columns."""
 
+    @property
+    def has_data(self) -> bool:
+        return any(_is_time(row.cell(self.times[0])) for row in self.rows)
+
 
 def find_header(rows: Sequence[Row], options: TraceOptions) -> Header | None:
     """The last row that names a time column before that column's first value, if there is one."""

@@ -1,0 +1,64 @@
+"""Loads a MATLAB file of any version, and hands it to the reader for the tool that wrote it."""
+
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+from bridge.text import first_bytes
+from bridge.traces.binary import check_size, import_extra, reading
+from bridge.traces.modelica import read_modelica
+from bridge.traces.options import TraceOptions
+from bridge.traces.simulink import read_simulink
+from bridge.traces.trace import Trace
+
+_HEADER_BYTES = 128
+_COMPRESSED = 15
+
+
+def read_mat(path: Path, options: TraceOptions) -> Trace:
+    with reading(path.name, "a MATLAB file"):
+        variables = {name: value for name, value in _load(path).items() if name[:2] != "__"}
+        if "Aclass" in variables:
+            return read_modelica(path.name, variables, options)
+        return read_simulink(path.name, variables, options)
+
+
+def _load(path: Path) -> dict[str, Any]:
+    import scipy.io
+
+    header = first_bytes(path, _HEADER_BYTES)
+    if header.startswith(b"MATLAB 7.3"):
+        matio = import_extra("matio", "simulink", path.name, "a MATLAB 7.3 file")
+        check_size(f"{path.name}, unpacked,", _hdf5_bytes(path))
+        return dict(matio.load_from_mat(str(path)))
+    if header[-2:] in (b"IM", b"MI") and 0 not in header[:4]:
+        check_size(f"{path.name}, unpacked,", _level_5_bytes(path, header[-2:] == b"IM"))
+        # Objects are kept in a subsystem, for which scipy returns placeholders without an error.
+        if header[116:124].strip(b"\0 "):
+            matio = import_extra("matio", "simulink", path.name, "a MATLAB file with objects")
+            return dict(matio.load_from_mat(str(path)))
+    with path.open("rb") as file:
+        return dict(scipy.io.loadmat(file, chars_as_strings=False))
+
+
+def _level_5_bytes(path: Path, little_endian: bool) -> int:
+    """The unpacked size, from the tag of type and size with which each variable starts."""
+    tag = struct.Struct("<II" if little_endian else ">II")
+    total, position = 0, _HEADER_BYTES
+    with path.open("rb") as file:
+        while file.seek(position) and len(start := file.read(1024)) > tag.size:
+            kind, size = tag.unpack_from(start)
+            position += tag.size + size
+            if kind == _COMPRESSED:
+                _, size = tag.unpack(zlib.decompressobj().decompress(start[tag.size :], tag.size))
+            total += size
+    return total
+
+
+def _hdf5_bytes(path: Path) -> int:
+    h5py = import_extra("h5py", "simulink", path.name, "a MATLAB 7.3 file")
+    sizes: list[int] = []
+    with h5py.File(path, "r") as file:
+        file.visititems(lambda _, item: sizes.append(int(getattr(item, "nbytes", 0))))
+    return sum(sizes)

@@ -1,0 +1,270 @@
+"""Finds the signals among MATLAB variables, in each of the forms in which Simulink logs them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.errors import InputError, listing, suggestion
+from bridge.traces.header import with_time
+from bridge.traces.names import bare_unit, split_heading
+from bridge.traces.options import TraceOptions, setting
+from bridge.traces.signals import (
+    Signal,
+    TraceBuilder,
+    check_one_time_name,
+    signals_in,
+    time_columns,
+)
+from bridge.traces.trace import Trace
+
+_DEFAULT_NAMES = ("", "ans", "simout", "unnamed")
+
+
+class _Series(NamedTuple):
+    """Signals on one time base."""
+
+    time: Signal
+    signals: list[Signal]
+
+
+def read_simulink(source: str, variables: Mapping[str, Any], options: TraceOptions) -> Trace:
+    builder = TraceBuilder(source, options)
+    found = list(_Search(builder, options).workspace(variables))
+    if not any(series.signals for series in found):
+        raise InputError(
+            f"{source} has no signals with a time among its variables ({listing(variables)}). "
+            "Save a timeseries, a structure with time, or an array that starts with the time; "
+            f"if a variable is the time, {setting('time', 'NAME')}."
+        )
+    for series in _renamed(source, found, options):
+        builder.add(*series)
+    return builder.build()
+
+
+@attrs.frozen
+class _Search:
+    builder: TraceBuilder
+    options: TraceOptions
+
+    def workspace(self, variables: Mapping[str, Any]) -> Iterator[_Series]:
+        wanted = self.options.variable
+        if wanted is not None:
+            if wanted not in variables:
+                raise InputError(
+                    f'{self.builder.source} has no variable "{wanted}". '
+                    + suggestion(wanted, variables)
+                )
+            variables = {
+                name: variables[name] for name in (self._time_among(variables), wanted) if name
+            }
+        structures = [name for name, value in variables.items() if _fields(value)]
+        return self._members(variables, "", unprefixed=len(structures) == 1)
+
+    def _members(
+        self, members: Mapping[str, Any], prefix: str, unprefixed: bool = False, place: str = ""
+    ) -> Iterator[_Series]:
+        """The variables of a workspace or the fields of a structure."""
+        time_name = self._time_among(members)
+        time = np.ravel(members[time_name]) if time_name else np.empty(0)
+        timed, constants = [], []
+        for key, value in members.items():
+            name = prefix + key
+            if key == time_name:
+                continue
+            if not _is_numeric(value):
+                yield from self._value(value, name, "" if unprefixed else f"{name}.", place or name)
+            elif time_name and value.size == 1:
+                constants += signals_in(name, value.ravel(), None, place)
+            elif time_name and len(time) in (value.shape[0], value.shape[-1]):
+                samples = _time_first(value, len(time), value.shape[0] == len(time))
+                if samples.ndim == 2 and np.array_equal(samples[:, 0], time):  # a Scope's array
+                    samples = _time_first(samples[:, 1:], len(time), True)
+                timed += signals_in(name, samples, None, place)
+            elif value.size and (series := self._array(value, name, alone=len(members) == 1)):
+                yield series
+            else:
+                self.builder.reject(name, "has no time of the same length. Log it with time.")
+        if time_name:
+            yield _Series(Signal(time_name, time.astype(np.float64)), timed)
+            if constants and self.options.names is None:
+                yield _Series(Signal(time_name, time[:1].astype(np.float64)), constants)
+
+    def _value(self, value: Any, name: str, prefix: str, place: str) -> Iterator[_Series]:
+        """A structure or an object. `prefix` goes before the names of its members."""
+        kind, fields = getattr(value, "classname", ""), _fields(value)
+        if kind == "timeseries" and fields:
+            yield from self._timeseries(fields, name, place)
+        elif {"time", "signals"} <= fields.keys():
+            yield from self._structure_with_time(fields, name, place)
+        elif kind == "Simulink.SimulationOutput":
+            yield from self._members(_fields(fields["Data"]), "", unprefixed=False)
+        elif kind == "Simulink.SimulationData.Dataset":
+            for number, element in enumerate(_elements(fields["Storage_"]), 1):
+                parts = _fields(element)
+                label = _text(parts.get("Name")) or f"{name}{{{number}}}"
+                signal = parts.get("Values", element)
+                yield from self._value(signal, label, f"{label}.", f"{place}{{{number}}}")
+        elif fields and not kind:
+            yield from self._members(fields, prefix, place=place)
+        else:
+            self.builder.reject(
+                name,
+                f"is a MATLAB {kind or 'value'} that cannot be read as a signal. "
+                "Log it as a timeseries, a structure with time or an array.",
+            )
+
+    def _timeseries(self, fields: Mapping[str, Any], name: str, place: str) -> Iterator[_Series]:
+        if name in _DEFAULT_NAMES and _text(fields.get("Name")) not in _DEFAULT_NAMES:
+            name = _text(fields["Name"])
+        info, storage = _fields(fields["TimeInfo"]), _fields(fields.get("Storage_"))
+        time = np.ravel(info.get("Time_", ()))
+        if not time.size and np.size(info.get("Increment_", ())):
+            start, step, count = (info[key].item() for key in ("Start_", "Increment_", "Length"))
+            time = start + step * np.arange(int(count))
+        if "Data" in storage and not np.size(fields.get("Data_", ())):
+            data, first = storage["Data"], storage.get("IsTimeStorageFirst", False)
+        else:
+            data, first = fields["Data_"], fields.get("IsTimeFirst_", True)
+        if not time.size or len(time) not in (data.shape[0], data.shape[-1]):
+            self.builder.reject(name, "is an empty timeseries. Log it again.", place)
+            return
+        unit = _fields(fields.get("DataInfo")).get("Units")
+        unit = bare_unit(_text(_fields(unit).get("Name", unit)))  # text, or an object with a name
+        yield _Series(
+            Signal(f"{name}.Time", time.astype(np.float64), _text(info.get("Units")) or None),
+            signals_in(name, _time_first(data, len(time), bool(first)), unit, place),
+        )
+
+    def _structure_with_time(
+        self, fields: Mapping[str, Any], name: str, place: str
+    ) -> Iterator[_Series]:
+        time = np.ravel(fields["time"]).astype(np.float64)
+        if not time.size:
+            raise InputError(
+                f'{self.builder.source}: "{name}" was saved in the format Structure, which has no '
+                "time. Save it as Structure With Time."
+            )
+        logged = _records(fields["signals"])
+        signals = []
+        for number, parts in enumerate(logged, 1):
+            block = _text(parts.get("blockName")).rpartition("/")[2]
+            fallback = name if len(logged) == 1 else f"{name}.signals({number})"
+            label = _text(parts.get("label")).strip("<>") or block or fallback
+            values = parts["values"]
+            if len(time) in (values.shape[0], values.shape[-1]):
+                samples = _time_first(values, len(time), values.ndim == 2)
+                signals += signals_in(label, samples, None, f"{place}.signals({number})")
+            else:
+                self.builder.reject(label, "has no time of the same length. Log it with time.")
+        yield _Series(Signal(f"{name}.time", time), signals)
+
+    def _array(self, array: NDArray[Any], name: str, alone: bool) -> _Series | None:
+        """An array that starts with the time: in a row from To File, in a column from a Scope."""
+        if array.ndim != 2 or min(array.shape) < 2 or array.dtype.kind == "c":
+            return None
+        source, time_in = self.builder.source, self.options.time_in
+        tables = {"column": array, "row": array.T}
+        if time_in is None:
+            names = with_time(self.options.names, self.options) if self.options.names else None
+            fitting = [key for key, table in tables.items() if _starts_with_time(table)]
+            if names and alone:
+                fitting = [key for key in fitting if tables[key].shape[1] == len(names)] or fitting
+            if not fitting:
+                return None
+            if len(fitting) > 1:
+                if not alone:
+                    return None
+                raise InputError(
+                    f'{source}: both the first row and the first column of "{name}" could be the '
+                    f'time. To say which is, {setting("time_in", "row")}, or "column".'
+                )
+            time_in = fitting[0]
+            self.builder.warn(
+                f'the first {time_in} of "{name}" is taken as its time. '
+                f"To confirm that, {setting('time_in', time_in)}."
+            )
+        table = tables[time_in]
+        time = Signal(f"first {time_in} of {name}", table[:, 0].astype(np.float64))
+        return _Series(time, signals_in(name, _time_first(table[:, 1:], len(table), True), None))
+
+    def _time_among(self, members: Mapping[str, Any]) -> str | None:
+        vectors = [
+            name
+            for name, value in members.items()
+            if _is_numeric(value) and 1 < value.size == max(value.shape)
+        ]
+        # Here a bare T is a temperature or a period even where it comes first.
+        headings = [("", None), *((name, None) for name in vectors)]
+        times = [vectors[index - 1] for index in time_columns(headings, self.options.time)]
+        check_one_time_name(self.builder.source, times)
+        return times[0] if times else None
+
+
+def _renamed(source: str, found: list[_Series], options: TraceOptions) -> list[_Series]:
+    if options.names is None:
+        return found
+    time, *names = with_time(options.names, options)
+    signals = [signal.name for series in found for signal in series.signals]
+    if len(names) != len(signals) or not time_columns([split_heading(time)], options.time):
+        raise InputError(
+            f"{source} has a time and {len(signals)} signals ({listing(signals)}), but names in "
+            f"[trace_options] is {listing(options.names)}. Give one name for each, in that order, "
+            f"or to read only one variable, {setting('variable', 'NAME')}."
+        )
+    headings = map(split_heading, names)
+    return [
+        _Series(
+            attrs.evolve(series.time, unit=split_heading(time)[1] or series.time.unit),
+            [
+                attrs.evolve(signal, name=name, unit=unit or signal.unit)
+                for signal, (name, unit) in zip(series.signals, headings, strict=False)
+            ],
+        )
+        for series in found
+    ]
+
+
+def _starts_with_time(table: NDArray[Any]) -> bool:
+    """Whether the first column rises, in a table that is not far wider than it is long."""
+    time = table[:, 0]
+    rises = time[-1] > time[0] and (time[1:] >= time[:-1]).all()
+    return bool(rises and table.shape[1] <= 2 * len(time))
+
+
+def _time_first(data: NDArray[Any], count: int, first: bool) -> NDArray[Any]:
+    """Data with time as its first axis and no other axis of length one."""
+    if data.shape[0] != count or (not first and data.shape[-1] == count):
+        data = np.moveaxis(data, -1, 0)
+    return data.reshape(count, *(size for size in data.shape[1:] if size != 1))
+
+
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
+
+
+def _records(value: Any) -> list[dict[str, Any]]:
+    """The elements of a structure array."""
+    if not isinstance(value, np.ndarray) or not value.dtype.names:
+        return []
+    return [{key: each[key] for key in value.dtype.names} for each in value.ravel(order="F")]
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    """The properties of an object or the fields of a single structure. Empty for anything else."""
+    if isinstance(properties := getattr(value, "properties", None), dict):
+        return properties
+    records = _records(value)
+    return records[0] if len(records) == 1 else {}
+
+
+def _elements(storage: Any) -> list[Any]:
+    """The elements of a Dataset, which has a cell array of them, bare or inside an object."""
+    return list(np.ravel(_fields(storage).get("Elements", storage)))
+
+
+def _text(value: Any) -> str:
+    is_text = isinstance(value, np.ndarray) and value.dtype.kind in "UT"
+    return "".join(value.ravel().tolist()).strip() if is_text else ""
