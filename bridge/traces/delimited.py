@@ -7,11 +7,9 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-import numpy as np
-
-from bridge.arrays import Floats
 from bridge.errors import InputError
 from bridge.text import open_text
+from bridge.traces.bulk import BulkParser
 from bridge.traces.cells import is_number, quoted
 from bridge.traces.header import HEAD_ROWS, Header, Row, find_header, why_no_header
 from bridge.traces.options import TraceOptions, setting
@@ -19,9 +17,7 @@ from bridge.traces.table import Table
 from bridge.traces.trace import Trace
 
 _SEPARATORS = ("\t", ";", ",", "|")
-_BLOCK_CHARACTERS = 2**18
-_BULK_CHARACTERS = 2**17
-"""A block of this size is worth the import of the bulk parser."""
+_BLOCK_CHARACTERS = 2**17
 
 
 def read_delimited(path: Path, options: TraceOptions) -> Trace:
@@ -36,9 +32,10 @@ def read_delimited(path: Path, options: TraceOptions) -> Trace:
         _check_quotes(source, rows, separator)
         table.add_rows(rows)
         line, ended = block.count("\n") + 1, block.endswith("\n")
+        bulk = BulkParser(separator)
         while block := _to_end_of_row(file.read(_BLOCK_CHARACTERS), file):
             ended = block.endswith("\n")
-            numbers = _in_bulk(block, separator, table) if ended else None
+            numbers = bulk.numbers(block, table.notation)
             if numbers is not None and table.add_numbers(line, numbers):
                 line += len(numbers)
                 continue
@@ -136,32 +133,6 @@ def _check_quotes(source: str, rows: Sequence[Row], separator: str) -> None:
                         f"{source}: the quote before {quoted(cell)} at line {row.line} is not "
                         "closed. Close or delete it."
                     )
-
-
-def _in_bulk(block: str, separator: str, table: Table) -> Floats | None:
-    """A block of nothing but numbers and Booleans, as a matrix. None for any other block.
-
-    Such a block is nearly JSON, and orjson parses that strictly, with correct rounding, and
-    several times faster than `numpy.loadtxt`.
-    """
-    if len(block) < _BULK_CHARACTERS or any(mark in block for mark in '[]{"n'):
-        return None
-    decimal = table.notation.decimal if table.notation else None
-    if any(mark in block for mark in {".", ","} - {decimal, separator}) or decimal == separator:
-        return None
-
-    import orjson
-
-    text = block.replace(",", ".") if decimal == "," else block
-    text = text.replace(separator, ",")
-    if "T" in text or "F" in text:
-        text = text.lower()
-    if text.endswith(",\n"):
-        text = text.replace(",\n", "\n")
-    try:
-        return np.array(orjson.loads("[[" + text[:-1].replace("\n", "],[") + "]]"), np.float64)
-    except ValueError:
-        return None
 
 
 def _warn_of_guess(table: Table, header: Header, encoding: str) -> None:

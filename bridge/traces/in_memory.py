@@ -30,33 +30,25 @@ def read_array(array: NDArray[Any], options: TraceOptions) -> Trace:
             f"The trace is an array of shape {array.shape} and type {array.dtype}. "
             'Give a one-dimensional structured array, with a field "time" and one for each signal.'
         )
-    array = np.atleast_1d(array)
-    return read_columns("the array", [(name, array[name]) for name in array.dtype.names], options)
+    columns = [(name, np.atleast_1d(array)[name]) for name in array.dtype.names]
+    return _read_columns("the array", columns, options)
 
 
 def read_frame(frame: Any, options: TraceOptions) -> Trace:
-    columns = [(_label(label), _values(series)) for label, series in frame.items()]
     index = frame.index
-    headings = [split_heading(name) for name, _ in columns]
-    if index.nlevels > 1:
-        levels = [
-            (str(name), _values(index.get_level_values(i))) for i, name in enumerate(index.names)
-        ]
-        columns = levels + columns
-    elif index.name is not None:
-        columns.insert(0, (str(index.name), _values(index)))
-    # An unnamed index of whole numbers only counts the rows.
-    if index.dtype.kind in "fmM" and options.time is None:
-        named = [split_heading(name) for name, _ in columns]
-        sure = [i for i in time_columns(named, None) if named[i][0] != "T" or named != headings]
-        if not sure:
-            unit = split_heading(str(index.name))[1]
-            time = (f"time [{unit or ''}]", _values(index))
-            columns = [time, *columns[index.name is not None :]]
-    return read_columns("the DataFrame", columns, options)
+    levels = [(name, _values(index.get_level_values(i))) for i, name in enumerate(index.names)]
+    named = [(_label(name), values) for name, values in levels if name is not None]
+    columns = [(_label(label), _values(series)) for label, series in frame.items()]
+    # The empty heading keeps a first column T from counting as time, where the index may be that.
+    headings = [("", None), *(split_heading(name) for name, _ in named + columns)]
+    # An index of whole numbers may only count the rows, so it has to be named as the time.
+    if index.dtype.kind in "fmM" and options.time is None and not time_columns(headings, None):
+        unit = split_heading(named[0][0])[1] if named else None
+        named = [(f"time [{unit or ''}]", levels[0][1])]
+    return _read_columns("the DataFrame", named + columns, options)
 
 
-def read_columns(source: str, columns: _Named, options: TraceOptions) -> Trace:
+def _read_columns(source: str, columns: _Named, options: TraceOptions) -> Trace:
     """A trace from arrays of one length, among which the time is found by its name."""
     builder = TraceBuilder(source, options)
     signals = [

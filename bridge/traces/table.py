@@ -20,7 +20,7 @@ from bridge.traces.trace import Trace
 
 _LABEL = re.compile(r"(?!(nan|inf|infinity|null|none)$)[^\W\d][^\d/]{2,}", re.I)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]|##+$)|%|//|```)")  # but not #DIV/0! or #N/A
-_VOTING_CELLS = 5000
+_VOTING_CELLS = 1000
 
 
 class Table:

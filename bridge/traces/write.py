@@ -30,8 +30,8 @@ def write_csv(path: str | PathLike[str], time: Floats, columns: Mapping[str, Flo
     plain = not any(mark in heading for heading in headings for mark in ";\t\r")
     try:
         with Path(path).open("w", encoding="utf-8", newline="") as file:
-            quoting = csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
-            csv.writer(file, lineterminator="\n", quoting=quoting).writerow(headings)
+            writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL)
+            writer.writerow(headings)
             for start in range(0, len(time), _BLOCK_ROWS):
                 block = [each[start : start + _BLOCK_ROWS] for each in (time, *columns.values())]
                 rows = np.array(block, dtype=np.float64).T.tolist()
