@@ -1,0 +1,56 @@
+"""Interventions: what is forced on a run, and over which steps."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import Floats
+
+DEGREE = 4
+
+Curve = tuple[float, ...]
+"""The Bernstein control points of a polynomial. It stays between the least and the greatest."""
+
+
+class Forcing(NamedTuple):
+    """`variable` takes `values` on the steps from `start` up to, but without, `stop`.
+
+    `values` is one number, a curve, an array with an entry per step, or None, which holds the
+    variable at its actual values.
+    """
+
+    variable: str
+    start: int
+    stop: int
+    values: float | Curve | Floats | None
+
+
+Intervention = tuple[Forcing, ...]
+"""The empty intervention gives the actual run."""
+
+
+def sample(values: float | Curve | Floats, steps: int) -> Floats:
+    """One value per step. A curve's ends lie on the first and the last step."""
+    if isinstance(values, np.ndarray):
+        return np.ascontiguousarray(values, dtype=np.float64)
+    if not isinstance(values, tuple):
+        return np.full(steps, values, dtype=np.float64)
+    curve: Floats = np.dot(values, basis(steps))
+    np.maximum(curve, min(values), out=curve)  # rounding must not leave the bounds
+    np.minimum(curve, max(values), out=curve)
+    return curve
+
+
+@functools.lru_cache(maxsize=8)
+def basis(steps: int) -> Floats:
+    """The Bernstein polynomials on `steps` even points, one per row."""
+    return bernstein(np.linspace(0.0, 1.0, steps))
+
+
+def bernstein(x: Floats) -> Floats:
+    """The Bernstein polynomials at the points `x` in [0, 1], one per row."""
+    return np.array(
+        [math.comb(DEGREE, i) * x**i * (1 - x) ** (DEGREE - i) for i in range(DEGREE + 1)]
+    )

@@ -1,0 +1,223 @@
+"""The seam between search and simulation: batches of interventions in, signals out."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from bridge import compiled
+from bridge.arrays import Floats
+from bridge.errors import InputError, ModelError
+from bridge.failure import Failure, Fault
+from bridge.grid import Grid
+from bridge.intervention import Intervention
+from bridge.model import Model, provide_binary
+from bridge.pool import Patience
+from bridge.routes import Route, Way
+from bridge.runner import Restart, Shortcuts
+from bridge.wiring import Context, wire
+from bridge.worker import Monitor, Order
+
+_STEP_SECONDS = 60.0
+"""How long one step of the actual run may take, unless a timeout is given."""
+_TIMEOUT_FACTOR, _LEAST_TIMEOUT = 20, 1.0
+_SHARE_BYTES, _SHARE_RUNS = 16 * 2**20, 64
+
+
+class Simulator:
+    """Runs one model in one context. Making it runs the actual run, or raises.
+
+    `names` are the recorded signals: those asked for, then the holdable routes. Runs use a
+    new process each until `prove_shortcuts` has found something faster that gives the same.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        context: Context,
+        routes: Sequence[Route],
+        signals: Sequence[str],
+        *,
+        timeout: float | None = None,
+        deadline: float = math.inf,
+        reference_loop: bool = False,
+    ) -> None:
+        self.grid = grid
+        holdable = [route.variable.name for route in routes if route.holdable]
+        self.names = tuple(dict.fromkeys([*signals, *holdable]))
+        self.runs = 0
+        self.shortcuts = self._fresh = Shortcuts(compiled=compiled.AVAILABLE and not reference_loop)
+        self._pool = model.pool
+        self._first_step = self._pool.steps
+        self._wiring = wire(model.system, grid, context, routes, self.names)
+        for member in self._wiring.members:
+            provide_binary(member)
+        self._files = [self._pool.ship(self._wiring)]
+        self._order = Order(self._files[0], self._fresh)
+        self._monitors: dict[int, tuple[Monitor, Path]] = {}
+        self._patience = Patience(timeout or _STEP_SECONDS, not timeout, deadline)
+        try:
+            self.actual, self.seconds = self._run_actual()
+        except BaseException:
+            self.close()
+            raise
+        self.warnings = list(self._notices(routes))
+        self._files.append(self._pool.ship(self.actual))
+        self._order = self._order._replace(actual=self._files[-1])
+        timeout = timeout or max(_LEAST_TIMEOUT, round(_TIMEOUT_FACTOR * self.seconds, 1))
+        self._patience = Patience(timeout, deadline=deadline)
+
+    @property
+    def timeout(self) -> float:
+        return self._patience.seconds
+
+    @property
+    def steps(self) -> int:
+        """How many steps its runs have taken."""
+        return self._pool.steps - self._first_step
+
+    def run(self, batch: Sequence[Intervention], *, fresh: bool = False) -> list[Floats | Failure]:
+        """For each intervention its signals, of shape (names, rows), or how it failed."""
+        shortcuts = self._fresh if fresh else self.shortcuts
+        return self._map(self._order._replace(shortcuts=shortcuts), batch)
+
+    def judge(
+        self, batch: Sequence[Intervention], monitor: Monitor, pause: int | None = None
+    ) -> list[Any]:
+        """For each intervention the monitor's finding, or how it failed.
+
+        At row `pause` the monitor is asked whether the run may stop.
+        """
+        if id(monitor) not in self._monitors:
+            self._files.append(self._pool.ship(monitor))
+            self._monitors[id(monitor)] = (monitor, self._files[-1])
+        wiring, _, actual, *_ = self._order
+        order = Order(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pause)
+        return self._map(order, batch)
+
+    def check_deterministic(self) -> None:
+        """Raise ModelError unless a second actual run gives the very same signals."""
+        (again,) = self.run([()], fresh=True)
+        if isinstance(again, Failure):
+            how = f"A second run of it failed: {again.detail}"
+        elif _same(again, self.actual):
+            return
+        else:
+            differs = again.view(np.uint64) != self.actual.view(np.uint64)
+            row = int(differs.any(axis=0).argmax())
+            signal = int(differs[:, row].argmax())
+            how = (
+                f'Two runs of it differ in "{self.names[signal]}" at {self.grid.label(row):g} s: '
+                f"{self.actual.item(signal, row)!r} and {again.item(signal, row)!r}"
+            )
+        raise ModelError(
+            f"The model is not deterministic, so no cause could be trusted. {how}. Give its "
+            "random numbers a fixed seed, and keep clocks, threads and changing files out of it."
+        )
+
+    def prove_shortcuts(self, trials: Sequence[Intervention]) -> bool:
+        """Adopt the fastest shortcuts under which `trials` come out as on fresh instances.
+
+        The trials should change parameters and start at different steps. Returns False, having
+        proved nothing, where one of them fails even on a fresh instance.
+        """
+        expected = self.run(trials, fresh=True)
+        if any(isinstance(each, Failure) for each in expected):
+            return False
+        forth = list(zip(trials, expected, strict=True))
+        sequence = [*forth, *reversed(forth[:-1]), ((), self.actual)]
+        for shortcuts in self._shortcuts_on_offer():
+            self.runs += len(sequence)
+            order = self._order._replace(shortcuts=shortcuts)
+            if all(  # one at a time, so that they follow each other in one worker
+                _same(self._pool.map(order, [trial], self._patience, 1, retry=False)[0], signals)
+                for trial, signals in sequence
+            ):
+                self.shortcuts = shortcuts
+                break
+            self._pool.dismiss()
+        return True
+
+    def shortcuts_still_hold(self) -> bool:
+        """Whether each worker, after all that it has run, still gives the actual run."""
+        runs = self.run([()] * self._pool.size)
+        self.runs -= self._pool.size - 1  # so that the count does not depend on the workers
+        return all(_same(each, self.actual) for each in runs)
+
+    def drop_shortcuts(self) -> bool:
+        """Use a new process for every run from now on. Returns whether that is a change."""
+        changed, self.shortcuts = self.shortcuts != self._fresh, self._fresh
+        self._pool.dismiss()
+        return changed
+
+    def close(self) -> None:
+        self._pool.dismiss()
+        for file in self._files:
+            file.unlink(missing_ok=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _map(self, order: Order, batch: Sequence[Intervention]) -> list[Any]:
+        self.runs += len(batch)
+        most = min(_SHARE_RUNS, _SHARE_BYTES // (8 * self.grid.rows * max(1, len(self.names))))
+        share = max(1, min(most, math.ceil(len(batch) / self._pool.size)))
+        return self._pool.map(order, batch, self._patience, share)
+
+    def _run_actual(self) -> tuple[Floats, float]:
+        (signals,) = self.run([()])
+        if not isinstance(signals, Failure):
+            return signals, self._pool.seconds
+        if signals.fault is Fault.UNLOADABLE:
+            raise InputError(signals.detail)
+        when = f"at {self.grid.label(signals.row):g} s" if signals.row >= 0 else "as it started"
+        advice = {
+            Fault.TERMINATED: " Set stop_time to before that.",
+            Fault.TIMEOUT: " If it is only slow, raise simulation_timeout.",
+            Fault.DISCARD: " A smaller step_size may help.",
+        }.get(signals.fault, "")
+        log = f"\nThe FMU's log:\n{signals.log}" if signals.log else " The FMU logged nothing."
+        raise ModelError(f"The actual run failed {when}: {signals.detail}.{advice}{log}")
+
+    def _notices(self, routes: Sequence[Route]) -> Iterator[str]:
+        if not compiled.AVAILABLE:
+            yield (
+                "The compiled stepping loop is not installed, so runs are far slower. "
+                "Install a C compiler and Python's headers, then install fmucause again."
+            )
+        for index, (name, fmu, exchange) in enumerate(self._wiring.members):
+            states = [r.variable for r in routes if r.way is Way.STATE]
+            forced = [state.name for state in states if state.member == index]
+            if exchange and forced and fmu.co_simulation:
+                yield (
+                    f"{name or fmu.path.name} runs as Model Exchange for the whole analysis, "
+                    f'since "{forced[0]}" is a continuous state.'
+                )
+        logged = [x for x in self._pool.log.splitlines() if x.startswith(("[Warning]", "[Error]"))]
+        if logged:
+            yield f"The FMU logged during the actual run: {logged[-1]}"
+
+    def _shortcuts_on_offer(self) -> Iterator[Shortcuts]:
+        interfaces = [
+            interface
+            for _, fmu, exchange in self._wiring.members
+            if (interface := fmu.model_exchange if exchange else fmu.co_simulation)
+        ]
+        for restart in (Restart.RESET, Restart.INSTANCE):
+            if restart is Restart.INSTANCE and any(each.once_per_process for each in interfaces):
+                return
+            if all(each.snapshots for each in interfaces):
+                yield self._fresh._replace(restart=restart, snapshots=True)
+            yield self._fresh._replace(restart=restart)
+
+
+def _same(first: Floats | Failure, second: Floats | Failure) -> bool:
+    if isinstance(first, Failure) or isinstance(second, Failure):
+        return False
+    return np.array_equal(first.view(np.uint64), second.view(np.uint64))
