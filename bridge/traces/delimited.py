@@ -64,17 +64,29 @@ def _layout(source: str, head: str, options: TraceOptions) -> tuple[str, Header]
     if declared:
         head = head[declared.end() - 1 :]
     stated = options.separator or (declared[1] if declared else None)
-    tried = []
-    for separators in [[stated]] if stated else [_SEPARATORS, [" "]]:
-        found = []
-        for separator in separators:
-            if separator in head or separator in (stated, ","):
-                tried.append(_rows(source, head, separator, 1))
-                if header := find_header(tried[-1], options):
-                    found.append((separator, header))
-        if found:
-            return max(found, key=lambda each: _fit(each[1]))
-    raise why_no_header(source, max(tried, key=_evenness), options)
+    marks = [stated] if stated else [mark for mark in _SEPARATORS if mark in head] or [","]
+    splits = _splits(source, head, marks)
+    headers = {mark: each for mark, rows in splits.items() if (each := find_header(rows, options))}
+    if headers:
+        return max(headers.items(), key=lambda each: _fit(each[1]))
+    if not stated:  # spaces come last, because names and titles contain them too
+        splits[" "] = _rows(source, head, " ", 1)
+        if header := find_header(splits[" "], options):
+            return " ", header
+    raise why_no_header(source, max(splits.values(), key=_evenness), options)
+
+
+def _splits(source: str, head: str, separators: Sequence[str]) -> dict[str, list[Row]]:
+    """The rows that each separator gives. A wrong one may give none, as its cells are too long."""
+    splits, errors = {}, []
+    for separator in separators:
+        try:
+            splits[separator] = _rows(source, head, separator, 1)
+        except InputError as error:
+            errors.append(error)
+    if not splits:
+        raise errors[0]
+    return splits
 
 
 def _fit(header: Header) -> tuple[int, int]:

@@ -143,7 +143,7 @@ def _with_properties(header: Header) -> Header:
 
 
 def _is_unit_row(row: Row, times: Sequence[int]) -> bool:
-    cells = [cell.strip() for cell in row.cells if cell.strip()]
+    cells = [cell.strip() for cell in row.cells if cell.strip() not in ("", "-")]
     if any(is_number(cell) and cell != "1" for cell in cells):
         return False
     if seconds_per(bare_unit(row.cell(times[0]).lstrip("# ")) or ""):

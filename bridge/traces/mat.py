@@ -5,6 +5,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+from bridge.errors import InputError
 from bridge.text import first_bytes
 from bridge.traces.binary import check_size, import_extra, reading
 from bridge.traces.modelica import read_modelica
@@ -13,6 +14,7 @@ from bridge.traces.simulink import read_simulink
 from bridge.traces.trace import Trace
 
 _HEADER_BYTES = 128
+_HDF5_VERSION = (b"\0\2IM", b"\2\0MI")  # the end of the header, in either byte order
 _COMPRESSED = 15
 
 
@@ -28,9 +30,9 @@ def _load(path: Path) -> dict[str, Any]:
     import scipy.io
 
     header = first_bytes(path, _HEADER_BYTES)
-    if header.startswith(b"MATLAB 7.3"):
+    if header.endswith(_HDF5_VERSION):
         matio = import_extra("matio", "simulink", path.name, "a MATLAB 7.3 file")
-        check_size(f"{path.name}, unpacked,", _hdf5_bytes(path))
+        _check_hdf5(path)
         return dict(matio.load_from_mat(str(path)))
     if header[-2:] in (b"IM", b"MI") and 0 not in header[:4]:
         check_size(f"{path.name}, unpacked,", _level_5_bytes(path, header[-2:] == b"IM"))
@@ -56,9 +58,15 @@ def _level_5_bytes(path: Path, little_endian: bool) -> int:
     return total
 
 
-def _hdf5_bytes(path: Path) -> int:
+def _check_hdf5(path: Path) -> None:
     h5py = import_extra("h5py", "simulink", path.name, "a MATLAB 7.3 file")
     sizes: list[int] = []
     with h5py.File(path, "r") as file:
+        if "#sigstream#" in file:
+            raise InputError(
+                f'{path.name} was written by "Log Dataset data to file", in a form that only '
+                "Simulink reads. Export the run from the Simulation Data Inspector as xlsx, or "
+                "save its signals as timeseries."
+            )
         file.visititems(lambda _, item: sizes.append(int(getattr(item, "nbytes", 0))))
-    return sum(sizes)
+    check_size(f"{path.name}, unpacked,", sum(sizes))

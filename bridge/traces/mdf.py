@@ -1,10 +1,12 @@
 """Reads ASAM MDF measurements, in which each channel group has its own time base."""
 
+import gc
 import logging
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -25,7 +27,7 @@ def read_mdf(path: Path, options: TraceOptions) -> Trace:
         reading(path.name, "an MDF file"),
         _log_as_warnings(builder),
         path.open("rb") as file,
-        asammdf.MDF(file, process_bus_logging=False) as mdf,
+        _open(asammdf, file) as mdf,
     ):
         records = [group.channel_group for group in mdf.groups]
         size = sum(each.cycles_nr * each.samples_byte_nr for each in records)
@@ -35,6 +37,20 @@ def read_mdf(path: Path, options: TraceOptions) -> Trace:
         for group in range(len(mdf.groups)):
             _add_group(builder, mdf, group)
     return builder.build()
+
+
+def _open(asammdf: Any, file: BinaryIO) -> Any:
+    """A file that fails to open leaves an object whose finaliser would print a traceback later."""
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        try:
+            return asammdf.MDF(file, process_bus_logging=False)
+        except Exception as error:
+            cause = str(error)
+        gc.collect()
+    finally:
+        sys.unraisablehook = hook
+    raise ValueError(cause)
 
 
 def _add_group(builder: TraceBuilder, mdf: Any, group: int) -> None:

@@ -14,6 +14,9 @@ from bridge.traces.names import seconds_per, time_rank, time_unit_in
 from bridge.traces.options import TraceOptions, setting
 from bridge.traces.trace import Column, Trace
 
+_LATE_START = 1e9
+"""A time that starts later is a computer's clock, which often counts in less than seconds."""
+
 Locate = Callable[[int], str]
 """Says where the sample with this index is in the file: "line 17"."""
 
@@ -160,14 +163,19 @@ class TraceBuilder:
                 f"{locate(int(rows[at + 1]))}. Keep one run in a file, sorted by time; if another "
                 f"column is the time, {setting('time', 'NAME')}."
             )
-        unit = self._options.time_unit or time.unit or time_unit_in(time.name) or "s"
-        if (length := seconds_per(unit)) is None:
+        unit = self._options.time_unit or time.unit or time_unit_in(time.name)
+        if unit is None and stamps[0] > _LATE_START:
+            self.warn(
+                f'"{time.name}" starts at {stamps[0]:.15g} and has no unit, so it is read as '
+                f"seconds. To confirm or change that, {setting('time_unit', 's')}."
+            )
+        if (length := seconds_per(unit or "s")) is None:
             raise InputError(
                 f'{subject} is in "{unit}", which is no known unit of time. '
                 f"To say what it is in, {setting('time_unit', 's')}."
             )
-        if max(abs(stamps[0]), abs(stamps[-1])) > 1e300:
-            raise InputError(f"{subject} goes beyond 1e300. Correct those values.")
+        if max(abs(stamps[0]), abs(stamps[-1])) > 1e290:
+            raise InputError(f"{subject} goes beyond 1e290. Correct those values.")
         # Dividing by 1000 gives the float nearest to the true time; multiplying by 0.001 does not.
         return time.values if length == 1 else time.values * length.numerator / length.denominator
 

@@ -100,9 +100,9 @@ class _Search:
         elif {"time", "signals"} <= fields.keys():
             yield from self._structure_with_time(fields, name, place)
         elif kind == "Simulink.SimulationOutput":
-            yield from self._members(_fields(fields["Data"]), "", unprefixed=False)
-        elif kind == "Simulink.SimulationData.Dataset":
-            for number, element in enumerate(_elements(fields["Storage_"]), 1):
+            yield from self._members(_fields(fields["Data"]), "")
+        elif kind == "Simulink.SimulationData.Dataset" and (elements := _elements(fields)):
+            for number, element in enumerate(elements, 1):
                 parts = _fields(element)
                 label = _text(parts.get("Name")) or f"{name}{{{number}}}"
                 signal = parts.get("Values", element)
@@ -143,10 +143,8 @@ class _Search:
     ) -> Iterator[_Series]:
         time = np.ravel(fields["time"]).astype(np.float64)
         if not time.size:
-            raise InputError(
-                f'{self.builder.source}: "{name}" was saved in the format Structure, which has no '
-                "time. Save it as Structure With Time."
-            )
+            self.builder.reject(name, "has no time. Save it as Structure With Time.", place)
+            return
         logged = _records(fields["signals"])
         signals = []
         for number, parts in enumerate(logged, 1):
@@ -255,16 +253,16 @@ def _records(value: Any) -> list[dict[str, Any]]:
 def _fields(value: Any) -> dict[str, Any]:
     """The properties of an object or the fields of a single structure. Empty for anything else."""
     if isinstance(properties := getattr(value, "properties", None), dict):
-        return properties
+        return _fields(properties.get("any")) or properties  # "any" is what `saveobj` returned
     records = _records(value)
     return records[0] if len(records) == 1 else {}
 
 
-def _elements(storage: Any) -> list[Any]:
-    """The elements of a Dataset, which has a cell array of them, bare or inside an object."""
-    return list(np.ravel(_fields(storage).get("Elements", storage)))
+def _elements(dataset: Mapping[str, Any]) -> list[Any]:
+    storage = _fields(dataset.get("Storage", dataset.get("Storage_")))
+    return list(np.ravel(storage.get("Elements", ())))
 
 
 def _text(value: Any) -> str:
     is_text = isinstance(value, np.ndarray) and value.dtype.kind in "UT"
-    return "".join(value.ravel().tolist()).strip() if is_text else ""
+    return "".join(map(str, value.ravel().tolist())).strip() if is_text else ""

@@ -30,7 +30,9 @@ def write_csv(path: str | PathLike[str], time: Floats, columns: Mapping[str, Flo
     plain = not any(mark in heading for heading in headings for mark in ";\t\r")
     try:
         with Path(path).open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL)
+            writer = csv.writer(
+                file, lineterminator="\n", quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL
+            )
             writer.writerow(headings)
             for start in range(0, len(time), _BLOCK_ROWS):
                 block = [each[start : start + _BLOCK_ROWS] for each in (time, *columns.values())]
