@@ -31,6 +31,7 @@ class Variable:
     starts: Sequence[float] = ()
     exact: bool = False
     discrete: bool = False
+    internal: bool = False
     unit: str | None = None
     text: str = ""
     items: str = ""
@@ -39,7 +40,7 @@ class Variable:
 
     @property
     def causality(self) -> str:
-        return _CAUSALITY.get(self.kind, "local")
+        return "local" if self.internal else _CAUSALITY.get(self.kind, "local")
 
     @property
     def variability(self) -> str:

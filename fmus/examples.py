@@ -13,14 +13,28 @@ _ANALYSES = Path(__file__).with_name("analyses")
 
 @attrs.frozen
 class Example:
-    """`sources` are files in fmus/models. The analysis file in fmus/analyses has its name."""
+    """`sources` are files in fmus/models; the others are in fmus/analyses.
+
+    The analysis file is NAME.toml, followed by `shared`.
+    """
 
     summary: str
     sources: tuple[str, ...]
+    trace: str | None = None
+    shared: str | None = None
 
 
-def _example(summary: str, *sources: str) -> Example:
-    return Example(summary, sources)
+def _example(summary: str, source: str) -> Example:
+    return Example(summary, (source,))
+
+
+def _suspension(summary: str, road: str) -> Example:
+    return Example(summary, ("suspension.c",), f"suspension-{road}.csv", "suspension-shared.toml")
+
+
+def _platoon(summary: str, incident: str) -> Example:
+    sources = ("leader.c", "follower.c", "cam.c", "channel.c")
+    return Example(summary, sources, f"platoon-{incident}.csv", "platoon-shared.toml")
 
 
 EXAMPLES: Mapping[str, Example] = {
@@ -34,18 +48,32 @@ EXAMPLES: Mapping[str, Example] = {
     "railroad": _example("A switch sends a train down one of two clear tracks", "railroad.c"),
     "early-preemption": _example("A trainee shoots, so the backup need not", "early_preemption.c"),
     "vote": _example("A motion passes by four votes to one", "vote.c"),
+    "suspension": _suspension("A pneumatic suspension that works", "bumps"),
+    "suspension-otu": _suspension("The suspension with too wide a tolerance", "ramp"),
+    "suspension-disturbance": _suspension("The suspension, ignoring a second bump", "bumps"),
+    "platoon-range": _platoon("Coupled FMUs: a platoon loses its last follower", "range"),
+    "platoon-collision": _platoon("Coupled FMUs: two followers in a platoon collide", "collision"),
 }
 
 
-def write_example(name: str, directory: Path | str, *, fmi: int = 2) -> Path:
-    """Write an example's FMUs and analysis file into `directory`, and return the analysis file."""
+def _files(name: str, fmi: int) -> dict[str, bytes]:
     from fmus.build import MODELS, build_fmu
 
+    example = EXAMPLES[name]
+    built = [build_fmu(MODELS / source, fmi=fmi) for source in example.sources]
+    files = {path.name: path.read_bytes() for path in built}
+    if example.trace:
+        files["trace.csv"] = (_ANALYSES / example.trace).read_bytes()
+    parts = [_ANALYSES / part for part in (f"{name}.toml", example.shared) if part]
+    return files | {"analysis.toml": b"".join(part.read_bytes() for part in parts)}
+
+
+def write_example(name: str, directory: Path | str, *, fmi: int = 2) -> Path:
+    """Write an example's FMUs, trace and analysis file into `directory`; return the last."""
     if name not in EXAMPLES:
         raise InputError(f'There is no example "{name}". {suggestion(name, EXAMPLES)}')
     directory = Path(directory)
-    built = [build_fmu(MODELS / source, fmi=fmi) for source in EXAMPLES[name].sources]
-    files = {path.name: path for path in built} | {"analysis.toml": _ANALYSES / f"{name}.toml"}
+    files = _files(name, fmi)
     try:
         taken = [file for file in files if os.path.lexists(directory / file)]
         if taken:
@@ -54,9 +82,9 @@ def write_example(name: str, directory: Path | str, *, fmi: int = 2) -> Path:
                 "Pick another folder."
             )
         directory.mkdir(parents=True, exist_ok=True)
-        for file, origin in files.items():
+        for file, content in files.items():
             with (directory / file).open("xb") as target:
-                target.write(origin.read_bytes())
+                target.write(content)
     except OSError as error:
         raise InputError(
             f"{directory}: cannot write the example there ({error.strerror}). Pick another folder."

@@ -34,8 +34,7 @@ static void calculate(Model *m) {
 static void derivatives(Model *m) {
     m->der_carPosition = m->speed;
     m->der_speed = m->braking && !m->stopped ? -m->brakes * gravity : 0;
-    /* A solver may stop exactly on a zero, so this one lies just where the battery is low. */
-    m->reserve = m->battery - (m->batteryLow ? 5 : 5 - 1e-12);
+    m->reserve = crossing(m->battery - 5, !m->batteryLow);
     m->unseen = m->braking ? -1 : m->pedestrianPosition - m->carPosition - m->lidarRange;
     m->moving = m->stopped ? -1 : m->speed;
 }

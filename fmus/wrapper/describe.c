@@ -30,7 +30,8 @@ static void print_variable(const Variable *v) {
     if (isfinite(v->min)) printf("\"min\": %.17g, ", v->min);
     if (isfinite(v->max)) printf("\"max\": %.17g, ", v->max);
     printf("\"reference\": %zu, \"width\": %zu, \"length\": %zu, ", v->offset, v->width, v->length);
-    printf("\"exact\": %d, \"discrete\": %d, \"starts\": [", v->exact, v->discrete);
+    printf("\"exact\": %d, \"discrete\": %d, ", v->exact, v->discrete);
+    printf("\"internal\": %d, \"starts\": [", v->internal);
     for (size_t i = 0; i < elements(v); i++)
         printf("%s%.17g", i ? ", " : "", v->starts ? v->starts[i] : v->start);
     printf("]}");

@@ -29,7 +29,7 @@ static Status get_nominals(Instance *c, const char *call, double values[], size_
 
 static Status set_states(Instance *c, const char *call, const double values[], size_t n) {
     TRY(check_vector(c, call, CONTINUOUS, KIND_STATE, n));
-    FOR_EACH(v) if (v->kind == KIND_STATE) *real_at(&c->state.model, v->offset) = *values++;
+    memcpy(c->state.model.states, values, sizeof c->state.model.states);
     return OK;
 }
 
@@ -57,9 +57,7 @@ static Status handle_event(Instance *c, const char *call, bool *states_changed) 
     REQUIRE_MODE(EVENT);
     Model *m = &c->state.model, before = *m;
     calculate_signals(m, true);
-    *states_changed = false;
-    FOR_EACH(v) if (v->kind == KIND_STATE)
-        *states_changed |= *real_at(m, v->offset) != *real_at(&before, v->offset);
+    *states_changed = memcmp(m->states, before.states, sizeof m->states) != 0;
     c->state.events_settled = true;
     return OK;
 }

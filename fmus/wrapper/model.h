@@ -1,12 +1,13 @@
 /* What a model is written with. docs/models.md is the manual.
  *
- * The first half of model.c is read twice, for the members of Model and for the table of
+ * The first half of model.c is read several times, for the members of Model and for the table of
  * variables, so that each variable is declared once. Its second half holds the equations. */
 
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "config.h"
 
@@ -38,6 +39,7 @@ typedef struct {
     const char *items;    /* of an Enumeration: names between spaces, numbered from 1 */
     bool exact;           /* an output or local whose start value may be set */
     bool discrete;        /* a Real that changes only at events */
+    bool internal;        /* a state that is not an output */
 } Variable;
 
 #define VALUES(...) (const double[]){__VA_ARGS__}
@@ -50,24 +52,52 @@ typedef struct {
 #define LOCAL(...) SCALAR(KIND_LOCAL, __VA_ARGS__)
 #define INDICATOR(...) SCALAR(KIND_INDICATOR, Real, __VA_ARGS__)
 #define ARRAY(kind, type, id, n, ...) VARIABLE(KIND_##kind, type, id, [n], n, __VA_ARGS__)
-#define STATE(id, ...)                        \
-    SCALAR(KIND_STATE, Real, id, __VA_ARGS__) \
-    SCALAR(KIND_DERIVATIVE, Real, der_##id, "")
 #define PORT(type, id, ...)                                                                \
     OUTPUT(type, id, __VA_ARGS__)                                                          \
     INPUT(type, id##_u, __VA_ARGS__, .description = "Replaces " #id " while activated")    \
     INPUT(Boolean, id##_activate, "Whether " #id "_u replaces " #id)
+#define STATE_PORT(id, ...)     \
+    PORT(Real, id, __VA_ARGS__) \
+    STATE(id##_state, __VA_ARGS__, .min = -INFINITY, .max = INFINITY, .internal = true)
 
 /* Assigns a signal that has an override port. */
 #define ASSIGN(m, id, value) ((m)->id = (m)->id##_activate ? (m)->id##_u : (value))
 
 #define DECLARATIONS 1
+#define ALIAS(...)
+#define VARIABLE(...)
 
+enum {
+    STATE_COUNT = 0
+#define STATE(...) +1
+#include "model.c"
+#undef STATE
+};
+
+/* The states and their derivatives can be reached by name and as vectors. */
 typedef struct {
     Real time;
-#define VARIABLE(kind, type, id, shape, ...) type id shape;
-#define ALIAS(...)
+    union {
+        Real states[STATE_COUNT];
+        struct {
+#define STATE(id, ...) Real id;
 #include "model.c"
+#undef STATE
+        };
+    };
+    union {
+        Real slopes[STATE_COUNT];
+        struct {
+#define STATE(id, ...) Real der_##id;
+#include "model.c"
+#undef STATE
+        };
+    };
+#undef VARIABLE
+#define VARIABLE(kind, type, id, shape, ...) type id shape;
+#define STATE(...)
+#include "model.c"
+#undef STATE
 #undef VARIABLE
 #undef ALIAS
     bool at_event;   /* whether discrete variables may change now */
@@ -82,7 +112,11 @@ static const Variable variables[] = {
      .description = __VA_ARGS__},
 #define ALIAS(alias, id, about) \
     {.kind = KIND_ALIAS, .offset = offsetof(Model, id), .name = alias, .description = about},
+#define STATE(id, ...)                        \
+    SCALAR(KIND_STATE, Real, id, __VA_ARGS__) \
+    SCALAR(KIND_DERIVATIVE, Real, der_##id, "")
 #include "model.c"
+#undef STATE
 #undef VARIABLE
 #undef ALIAS
 };
@@ -105,28 +139,34 @@ static const Definition definition;
 
 static inline Real *real_at(Model *m, size_t offset) { return (Real *)((char *)m + offset); }
 
-/* STATE puts each derivative right after its state. */
-static inline Real *derivative_of(Model *m, const Variable *state) {
-    return real_at(m, state->offset) + 1;
-}
-
 static inline double clip(double x, double low, double high) {
     return x < low ? low : x > high ? high : x;
 }
 
-/* One classical Runge-Kutta step of the states, with every other signal held. */
+/* The event indicator for a flag that follows the sign of x. A solver may stop exactly on a zero,
+ * so the zero lies a little past the point at which the flag changes. */
+static inline double crossing(double x, bool positive) { return positive ? x + 1e-10 : x - 1e-10; }
+
+/* One classical Runge-Kutta step of the states, with every other signal held.
+ * It starts from the derivatives that the wrapper has calculated, and leaves them as they were. */
 static inline void runge_kutta(Model *m, double h) {
-    static const double node[] = {0.5, 0.5, 1, 0}, weight[] = {1, 2, 2, 1};
-    Model stage = *m;
-    double sum[COUNT(variables)] = {0};
-    for (int i = 0; i < 4; i++) {
-        definition.derivatives(&stage);
-        stage.time = m->time + node[i] * h;
-        FOR_EACH(v) if (v->kind == KIND_STATE) {
-            const double slope = *derivative_of(&stage, v);
-            sum[v - variables] += weight[i] * slope;
-            *real_at(&stage, v->offset) = *real_at(m, v->offset) + node[i] * h * slope;
-        }
+    static const double node[] = {0.5, 0.5, 1}, weight[] = {2, 2, 1};
+    const double time = m->time;
+    double start[STATE_COUNT], first[STATE_COUNT], sum[STATE_COUNT];
+    for (int i = 0; i < STATE_COUNT; i++) {
+        start[i] = m->states[i];
+        sum[i] = first[i] = m->slopes[i];
     }
-    FOR_EACH(v) if (v->kind == KIND_STATE) *real_at(m, v->offset) += h / 6 * sum[v - variables];
+    for (int stage = 0; stage < 3; stage++) {
+        const double ahead = node[stage] * h;
+        m->time = time + ahead;
+        for (int i = 0; i < STATE_COUNT; i++) m->states[i] = start[i] + ahead * m->slopes[i];
+        definition.derivatives(m);
+        for (int i = 0; i < STATE_COUNT; i++) sum[i] += weight[stage] * m->slopes[i];
+    }
+    for (int i = 0; i < STATE_COUNT; i++) {
+        m->states[i] = start[i] + h / 6 * sum[i];
+        m->slopes[i] = first[i];
+    }
+    m->time = time;
 }

@@ -29,6 +29,7 @@ class Driver:
     def set(self, values):
         for name, value in values.items():
             call, references = self._accessor("set", name)
+            value = bool(value) if self.variables[name].type == "Boolean" else value
             call(references, value if isinstance(value, list) else [value])
 
     def enter(self, stop=None):
