@@ -1,5 +1,5 @@
-/* Glycemic control: Bergman's minimal model of glucose and insulin after a meal, with an insulin
- * pump whose law has VARIANT + 1 bands. Time is in minutes. G, X and I are above their basal level. */
+/* Glycemic control: Bergman's minimal model of glucose and insulin after a meal, with a pump whose
+ * law has VARIANT + 1 bands. Time is in minutes. G, X and I are above their basal level. */
 #include "mutation.h"
 
 #if DECLARATIONS
