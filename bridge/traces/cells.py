@@ -36,6 +36,8 @@ class Notation:
         other = "," if self.decimal == "." else "."
         if "_" in text or (other in text and not self.grouped and _EITHER_WAY.fullmatch(text)):
             return None
+        if " " in cell.strip() and self.decimal == "." and not self.grouped:
+            return None  # 100 200 may be two numbers
         whole, mark, rest = text.partition(self.decimal)
         if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+", whole):
             whole = re.sub(r"[.,' ]", "", whole)

@@ -9,6 +9,7 @@ from typing import TextIO
 
 from bridge.errors import InputError
 from bridge.text import open_text
+from bridge.traces.array_cells import array_sizes, spread_header, spread_rows
 from bridge.traces.bulk import BulkParser
 from bridge.traces.cells import is_number, quoted
 from bridge.traces.header import HEAD_ROWS, Header, Row, find_header, why_no_header
@@ -25,12 +26,13 @@ def read_delimited(path: Path, options: TraceOptions) -> Trace:
     with open_text(path, options.encoding) as file:
         block = _to_end_of_row("".join(islice(file, HEAD_ROWS + (options.header_line or 0))), file)
         separator, header = _layout(source, block, options)
-        table = Table(source, header, options, "line")
+        arrays = array_sizes(header) if separator == "," else {}
+        table = Table(source, spread_header(header, arrays), options, "line")
         if options.encoding is None:
             _warn_of_guess(table, header, file.encoding)
         rows = header.rows
         _check_quotes(source, rows, separator)
-        table.add_rows(rows)
+        table.add_rows(spread_rows(rows, arrays))
         line, ended = block.count("\n") + 1, block.endswith("\n")
         bulk = BulkParser(separator)
         while block := _to_end_of_row(file.read(_BLOCK_CHARACTERS), file):
@@ -41,7 +43,7 @@ def read_delimited(path: Path, options: TraceOptions) -> Trace:
                 continue
             rows = _rows(source, block, separator, line)
             _check_quotes(source, rows, separator)
-            table.add_rows(rows)
+            table.add_rows(spread_rows(rows, arrays))
             line += block.count("\n")
     if not ended:
         _warn_of_cut_off_cell(table, rows)

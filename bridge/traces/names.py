@@ -51,7 +51,7 @@ def split_heading(heading: str) -> tuple[str, str | None]:
 
 def bare_unit(text: str) -> str | None:
     """A unit without the brackets around it. None for the ways to write that there is none."""
-    text = text.strip()
+    text = text.replace("\0", "").strip()
     if text[:1] + text[-1:] in ("[]", "()"):
         text = text[1:-1].strip()
     return None if text in ("", "-") else text

@@ -95,6 +95,20 @@ def test_booleans_may_be_words(read):
     assert trace.columns["b"].values.tolist() == [1, 0, 1, 0]
 
 
+def test_an_array_in_one_cell_gives_a_column_for_each_element(read):
+    trace = read("u,time,v,x\n100 200,0,1 2.5,7\n100 300,1,3 4,8\n")
+    values = {name: column.values.tolist() for name, column in trace.columns.items()}
+    assert values == {
+        "u[1]": [100, 100],
+        "u[2]": [200, 300],
+        "v[1]": [1, 3],
+        "v[2]": [2.5, 4],
+        "x": [7, 8],
+    }
+    changing = read("time,u\n" + "0,1 2\n" * 30 + "1,3\n")
+    assert "line 32" in changing.unreadable["u[2]"]
+
+
 def test_repeated_times_are_kept(read):
     assert samples(read("time,x\n0,0\n1,0\n1,5\n").columns["x"]) == [(0, 0), (1, 0), (1, 5)]
 
@@ -120,7 +134,9 @@ def test_clock_time_counts_from_the_first_row(read, first, second):
     assert "counted from the first row" in trace.warnings[0]
 
 
-@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!", "1.2.3", "1_0", "10²", "inf", "12 %", "0x10"])
+@pytest.mark.parametrize(
+    "cell", ["n/a", "#DIV/0!", "1.2.3", "1_0", "10²", "inf", "12 %", "1 234", "0x10"]
+)
 def test_a_damaged_cell_costs_only_its_column(read, cell):
     trace = read(f"time,x,y\n0,1,2\n1,{cell},3\n")
     assert list(trace.columns) == ["y"]
