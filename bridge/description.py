@@ -83,7 +83,9 @@ def _fmu(path: Path, folder: Path, model: Any, warnings: tuple[str, ...]) -> Fmu
         if declared is None:
             return None
         once = declared.canBeInstantiatedOnlyOncePerProcess or model.fmiMajorVersion == 1
-        return Interface(declared.modelIdentifier, declared.canGetAndSetFMUstate, once)
+        # In Model Exchange a snapshot would lack CVode's history, and so not continue exactly.
+        snapshots = declared.canGetAndSetFMUstate and declared is model.coSimulation
+        return Interface(declared.modelIdentifier, snapshots, once)
 
     fields = ("startTime", "stopTime", "stepSize", "tolerance")
     return Fmu(

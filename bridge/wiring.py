@@ -185,7 +185,8 @@ def wire(
         drives=tuple(layout.drives.values()),
         parameters=tuple(t for t, v in layout.targets.values() if v.causality != "input"),
         inputs=tuple(t for t, v in layout.targets.values() if v.causality == "input"),
-        writes=(*(t for t, v in layout.targets.values() if v.tunable), *layout.states),
+        # States first, so that the event of an input sees them as forced.
+        writes=(*layout.states, *(t for t, v in layout.targets.values() if v.tunable)),
         given=frozenset(layout.given),
         strings=tuple(strings),
         records=records,

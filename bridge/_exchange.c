@@ -1,0 +1,227 @@
+/* The integrator of integrator.py, in C, behind the signatures of Co-Simulation.
+ * compiled_integrator.py fills the struct; the two make the same calls and agree bit for bit. */
+
+#include <Python.h>
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+enum { OK, WARNING, DISCARD };
+enum { TERMINATED = -1, ENDLESS_ITERATION = -2, CHATTERING = -3, TOO_MANY_STEPS = -4,
+       SOLVER_FAILED = -5 };
+enum { EVENT_ITERATIONS = 1000, EVENTS_PER_STEP = 1000, SOLVER_STEPS_PER_STEP = 100000 };
+enum { ONE_STEP = 2, ROOT_RETURN = 2 };
+static const double ROUNDING = 1e-6, TOO_CLOSE = 1e-15, BELOW_ZERO = -1e-100;
+
+typedef int Vector(void *, double *, size_t);
+
+typedef struct {
+    int (*set_time)(void *, double);
+    Vector *set_states, *get_states, *get_nominals, *get_derivatives, *get_indicators;
+    int (*enter_event_mode)(void *), (*enter_continuous_mode)(void *);
+    void (*complete)(void), (*update)(void); /* their signatures depend on the version */
+
+    int (*cvode)(void *, double, void *, double *, int), (*set_stop_time)(void *, double);
+    int (*restart)(void *, double, void *), (*set_tolerances)(void *, double, void *);
+    double *(*array)(void *);
+
+    void *instance, *memory, *state_vector, *tolerance_vector;
+    double *states, *tolerances, *shown, *forced; /* forced is NaN where a state is free */
+    size_t version, size, indicators;
+    double tolerance;
+
+    void *failed; /* the FMI function that last failed, with `status` */
+    int status;
+    double time, next_event;
+    bool in_event, jumped;
+} Integrator;
+
+typedef struct {
+    Integrator *integrator;
+    void (*set)(void);
+} Setter;
+
+#define TRY(action)                      \
+    do {                                 \
+        const int status_ = (action);    \
+        if (status_ != OK) return status_; \
+    } while (0)
+#define CALL(function, ...) TRY(checked(it, (void *)(function), (function)(__VA_ARGS__)))
+#define EACH_STATE for (size_t i = 0; i < it->size; i++)
+
+static inline int checked(Integrator *it, void *function, int status) {
+    if (status == OK || status == WARNING) return OK;
+    it->failed = function;
+    return it->status = status;
+}
+
+static int show(Integrator *it, double time, const double *states) {
+    CALL(it->set_time, it->instance, time);
+    EACH_STATE it->shown[i] = isnan(it->forced[i]) ? states[i] : it->forced[i];
+    if (it->size) CALL(it->set_states, it->instance, it->shown, it->size);
+    return OK;
+}
+
+static int get_derivatives(Integrator *it, double time, void *states, double *derivatives) {
+    TRY(show(it, time, it->array(states)));
+    derivatives[0] = 0;
+    if (it->size) CALL(it->get_derivatives, it->instance, derivatives, it->size);
+    EACH_STATE if (!isnan(it->forced[i])) derivatives[i] = 0;
+    return OK;
+}
+
+static int get_roots(Integrator *it, double time, void *states, double *indicators) {
+    TRY(show(it, time, it->array(states)));
+    CALL(it->get_indicators, it->instance, indicators, it->indicators);
+    for (size_t i = 0; i < it->indicators; i++)
+        if (indicators[i] == 0) indicators[i] = BELOW_ZERO;
+    return OK;
+}
+
+static int for_cvode(int status) { return status == OK ? 0 : status == DISCARD ? 1 : -1; }
+
+static int derivatives(double time, void *states, void *result, Integrator *it) {
+    return for_cvode(get_derivatives(it, time, states, it->array(result)));
+}
+
+static int roots(double time, void *states, double *result, Integrator *it) {
+    return for_cvode(get_roots(it, time, states, result));
+}
+
+static int update(Integrator *it, bool *again) {
+    bool terminate = false, changed, scheduled = false;
+    double next = 0;
+    *again = false;
+    if (it->version == 2) {
+        struct { int again, terminate, nominals, states, scheduled; double next; } info = {0};
+        CALL((int (*)(void *, void *))it->update, it->instance, &info);
+        *again = info.again, terminate = info.terminate;
+        scheduled = info.scheduled, next = info.next;
+    } else {
+        typedef int Update(void *, bool *, bool *, bool *, bool *, bool *, double *);
+        CALL((Update *)it->update, it->instance, again, &terminate, &changed, &changed, &scheduled,
+             &next);
+    }
+    it->next_event = scheduled ? next : INFINITY;
+    return terminate ? TERMINATED : OK;
+}
+
+static int settle(Integrator *it) {
+    bool again = true;
+    for (int i = 0; again; i++) TRY(i < EVENT_ITERATIONS ? update(it, &again) : ENDLESS_ITERATION);
+    CALL(it->enter_continuous_mode, it->instance);
+    it->in_event = false;
+    if (it->size) {
+        CALL(it->get_states, it->instance, it->states, it->size);
+        TRY(show(it, it->time, it->states));
+        EACH_STATE it->states[i] = it->shown[i];
+        CALL(it->get_nominals, it->instance, it->tolerances, it->size);
+        EACH_STATE it->tolerances[i] = it->tolerance * (it->tolerances[i] > 0 ? it->tolerances[i] : 1);
+    }
+    const bool failed = it->restart(it->memory, it->time, it->state_vector) ||
+                        it->set_tolerances(it->memory, it->tolerance, it->tolerance_vector);
+    return failed ? SOLVER_FAILED : OK;
+}
+
+static int complete(Integrator *it, bool *event) {
+    TRY(show(it, it->time, it->states));
+    int asked = 0, terminate = 0;
+    if (it->version == 2) {
+        CALL((int (*)(void *, int, int *, int *))it->complete, it->instance, 1, &asked, &terminate);
+    } else {
+        bool flags[2] = {0};
+        typedef int Complete(void *, bool, bool *, bool *);
+        CALL((Complete *)it->complete, it->instance, true, &flags[0], &flags[1]);
+        asked = flags[0], terminate = flags[1];
+    }
+    if (asked) *event = true;
+    return terminate ? TERMINATED : OK;
+}
+
+static int advance(Integrator *it, double target, bool *crossed) {
+    if (target - it->time <= TOO_CLOSE * fabs(target)) {
+        it->time = fmax(it->time, target);
+        return OK;
+    }
+    it->status = SOLVER_FAILED;
+    int flag = it->set_stop_time(it->memory, target);
+    if (!flag) flag = it->cvode(it->memory, target, it->state_vector, &it->time, ONE_STEP);
+    *crossed = flag == ROOT_RETURN;
+    return flag < 0 ? it->status : OK;
+}
+
+static int start(Integrator *it, double time) {
+    EACH_STATE it->forced[i] = NAN;
+    it->time = time, it->jumped = false;
+    return settle(it);
+}
+
+static int force(Integrator *it, const uint32_t *indices, size_t count, const double *values) {
+    for (size_t i = 0; i < count; i++) it->forced[indices[i]] = values[i];
+    it->jumped = true;
+    return OK;
+}
+
+static int interrupt(Integrator *it) {
+    if (it->in_event) return OK;
+    if (it->jumped) {
+        bool event;
+        it->jumped = false;
+        TRY(complete(it, &event));
+    }
+    CALL(it->enter_event_mode, it->instance);
+    it->in_event = true;
+    return OK;
+}
+
+static int step(Integrator *it, double time, double step, int Py_UNUSED(final)) {
+    while (it->in_event || it->jumped) {
+        TRY(interrupt(it));
+        TRY(settle(it));
+    }
+    double end = time + step;
+    const double latest = end + ROUNDING * step;
+    for (int steps = 0, events = 0; steps < SOLVER_STEPS_PER_STEP; steps++) {
+        if (end < it->next_event && it->next_event <= latest) end = it->next_event;
+        if (it->time >= end) return OK;
+        bool unscheduled = false;
+        TRY(advance(it, fmin(end, it->next_event), &unscheduled));
+        TRY(complete(it, &unscheduled));
+        if ((events += unscheduled) > EVENTS_PER_STEP) return CHATTERING;
+        if (unscheduled || it->time >= it->next_event) {
+            TRY(interrupt(it));
+            TRY(settle(it));
+        }
+    }
+    return TOO_MANY_STEPS;
+}
+
+static int set2(const Setter *setter, const uint32_t *references, size_t count, void *values) {
+    typedef int Set(void *, const uint32_t *, size_t, void *);
+    Integrator *it = setter->integrator;
+    TRY(interrupt(it));
+    CALL((Set *)setter->set, it->instance, references, count, values);
+    return OK;
+}
+
+static int set3(const Setter *setter, const uint32_t *references, size_t count, void *values,
+                size_t size) {
+    typedef int Set(void *, const uint32_t *, size_t, void *, size_t);
+    Integrator *it = setter->integrator;
+    TRY(interrupt(it));
+    CALL((Set *)setter->set, it->instance, references, count, values, size);
+    return OK;
+}
+
+static PyObject *addresses(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments)) {
+#define ADDRESS(function) #function, (unsigned long long)(uintptr_t)function
+    return Py_BuildValue("{sKsKsKsKsKsKsKsK}", ADDRESS(derivatives), ADDRESS(roots), ADDRESS(start),
+                         ADDRESS(force), ADDRESS(interrupt), ADDRESS(step), ADDRESS(set2),
+                         ADDRESS(set3));
+}
+
+static PyMethodDef methods[] = {{"addresses", addresses, METH_NOARGS, "The C functions."}, {0}};
+static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_exchange",
+                                    .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__exchange(void) { return PyModule_Create(&module); }

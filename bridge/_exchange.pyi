@@ -1,0 +1,2 @@
+def addresses() -> dict[str, int]:
+    """Where the C functions lie, by name."""
