@@ -119,14 +119,16 @@ def assemble(blueprint: Blueprint, folder: Path) -> System:
         variables=variables,
         connections=tuple(blueprint.connections),
         parameters=blueprint.parameters,
-        experiment=blueprint.experiment or _common([fmu.experiment for fmu in members.values()]),
+        experiment=blueprint.experiment
+        or common_experiment([fmu.experiment for fmu in members.values()]),
         warnings=(),
     )
     warnings += _check_connections(system)
     return attrs.evolve(system, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def _common(experiments: list[Experiment]) -> Experiment:
+def common_experiment(experiments: list[Experiment]) -> Experiment:
+    """The span that all cover, at the finest step."""
     return Experiment(
         start=max((each.start for each in experiments if each.start is not None), default=None),
         stop=min((each.stop for each in experiments if each.stop is not None), default=None),
