@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from bridge.archive import compile_sources, digest
+from bridge.archive import compile_sources
 from bridge.errors import InputError, listing
 from bridge.forkserver import ForkServer
 
@@ -59,7 +59,6 @@ class Model:
             else:
                 blueprint = read_blueprint(self.files[""], self.folder)
             self.system = assemble(blueprint, self.folder)
-            self.digests = {name: digest(path) for name, path in self.files.items()}
             self._cleanup = stack.pop_all()
 
     @functools.cached_property

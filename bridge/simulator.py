@@ -42,7 +42,6 @@ class Simulator:
         signals: Sequence[str],
         *,
         timeout: float | None = None,
-        deadline: float = math.inf,
         reference_loop: bool = False,
     ) -> None:
         self.grid = grid
@@ -58,7 +57,7 @@ class Simulator:
         self._files = [self._pool.ship(self._wiring)]
         self._order = Order(self._files[0], self._fresh)
         self._monitors: dict[int, tuple[Monitor, Path]] = {}
-        self._patience = Patience(timeout or _STEP_SECONDS, not timeout, deadline)
+        self._patience = Patience(timeout or _STEP_SECONDS, per_step=not timeout)
         try:
             self.actual, self.seconds = self._run_actual()
         except BaseException:
@@ -68,7 +67,7 @@ class Simulator:
         self._files.append(self._pool.ship(self.actual))
         self._order = self._order._replace(actual=self._files[-1])
         timeout = timeout or max(_LEAST_TIMEOUT, round(_TIMEOUT_FACTOR * self.seconds, 1))
-        self._patience = Patience(timeout, deadline=deadline)
+        self._patience = Patience(timeout)
 
     @property
     def timeout(self) -> float:
@@ -78,6 +77,10 @@ class Simulator:
     def steps(self) -> int:
         """How many steps its runs have taken."""
         return self._pool.steps - self._first_step
+
+    def stop_at(self, deadline: float) -> None:
+        """Raise OutOfTime from any batch once time.monotonic passes `deadline`."""
+        self._patience = self._patience._replace(deadline=deadline)
 
     def run(self, batch: Sequence[Intervention], *, fresh: bool = False) -> list[Floats | Failure]:
         """For each intervention its signals, of shape (names, rows), or how it failed."""

@@ -33,7 +33,7 @@ class Effect:
     """The last row that the formula can depend on."""
     _plan: Plan = field(repr=False)
     _time: Floats = field(repr=False)
-    _references: Mapping[str, Floats] = field(repr=False)
+    references: Mapping[str, Floats] = field(repr=False)
     _has_arithmetic: bool = field(repr=False)
 
     @classmethod
@@ -73,11 +73,11 @@ class Effect:
 
     def holds(self, values: Floats) -> Bools:
         """Whether the effect holds in each run. It means something only where `defined`."""
-        return self._per_run(Truth(self._signals(values), self._time, self._references), values)
+        return self._per_run(Truth(self._signals(values), self._time, self.references), values)
 
     def robustness(self, values: Floats) -> Floats:
         """A finite margin: above 0 the effect holds, below 0 it does not, at 0 ask `holds`."""
-        semantics = Robustness(self._signals(values), self._time, self._references)
+        semantics = Robustness(self._signals(values), self._time, self.references)
         return self._per_run(semantics, values).clip(-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
 
     def defined(self, values: Floats) -> Bools:
@@ -119,7 +119,7 @@ class Effect:
 
     def _certainty(self, values: Floats, known_rows: int) -> Verdicts:
         signals = self._signals(values, min(known_rows - 1, self.horizon))
-        return self._per_run(Certainty(signals, self._time, self._references, known_rows), values)
+        return self._per_run(Certainty(signals, self._time, self.references, known_rows), values)
 
     def _signals(self, values: Floats, last_row: int | None = None) -> dict[str, Floats]:
         rows = 1 + (self.horizon if last_row is None else last_row)

@@ -1,0 +1,181 @@
+"""AC1: the effect holds in the actual run, and the re-simulation agrees with the trace."""
+
+import attrs
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.context import build_context, is_continuous, resample
+from bridge.errors import ModelError, listing
+from bridge.simulator import Simulator
+from bridge.traces import Column
+from causality.problem import Problem
+from causality.result import Comparison, Verdict
+from causality.series import thinned
+
+_COMPARED_VALUES = 10_000_000
+_COMPARED_SIGNALS = 200
+_SIGNALS_DRAWN = 8
+_EXACT = 1e-6
+"""A relative error that float32 explains."""
+
+
+def align(problem: Problem) -> tuple[Problem, list[Comparison]]:
+    """The problem with its inputs aligned as the recorded outputs demand, and the comparison.
+
+    In FMPy's result files a row shows the input of the step before. Nothing in a file says so.
+    """
+    names = _comparable(problem)
+    if not names:
+        return problem, []
+    comparisons, error = _compare(problem, names)
+    moving = [name for name, value in problem.context.items() if isinstance(value, np.ndarray)]
+    if error <= _EXACT or not moving:
+        return problem, comparisons
+    earlier = {name: _one_row_earlier(problem.recorded[name]) for name in moving}
+    system, parameters = problem.model.system, problem.analysis.parameters
+    notice = (
+        "The trace's inputs lag its outputs by one row, as in FMPy's result files. "
+        f"They were moved one row earlier: {listing(moving)}."
+    )
+    shifted = attrs.evolve(
+        problem,
+        context=build_context(system, problem.grid, {**problem.recorded, **earlier}, parameters),
+        warnings=(*problem.warnings, notice),
+    )
+    try:
+        other_comparisons, other_error = _compare(shifted, names)
+    except ModelError:
+        return problem, comparisons
+    return (shifted, other_comparisons) if other_error < error / 10 else (problem, comparisons)
+
+
+def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[str]]:
+    """None where the effect holds in the actual run, or else the verdict. Also warnings."""
+    effect = problem.effect
+    actual = simulator.actual[None, : len(effect.names)]
+    if not effect.defined(actual)[0]:
+        raise ModelError(_undefined(problem, actual[0]))
+    on_trace = _as_recorded(problem, actual[0])
+    shown = None
+    if on_trace is not None and effect.defined(on_trace[None])[0]:
+        shown = bool(effect.holds(on_trace[None])[0])
+    if not effect.holds(actual)[0]:
+        return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
+    if shown is False:
+        return None, [
+            "The re-simulation shows the effect, but the trace's own signals do not. "
+            "The causes explain the re-simulation."
+        ]
+    return None, []
+
+
+def _comparable(problem: Problem) -> list[str]:
+    """The recorded signals that the model computes: the effect's first, then outputs."""
+    variables, feeds = problem.model.system.variables, problem.model.system.feeds()
+    first = problem.stated_effect.names if problem.stated_effect else ()
+    names = [
+        name
+        for name in problem.recorded
+        if variables[name].causality not in ("input", "parameter")
+        or variables[name].address in feeds
+    ]
+    names.sort(key=lambda name: (name not in first, variables[name].causality != "output"))
+    return names[: max(len(first), min(_COMPARED_SIGNALS, _COMPARED_VALUES // problem.grid.rows))]
+
+
+def _compare(problem: Problem, names: list[str]) -> tuple[list[Comparison], float]:
+    """Each signal's comparison, the earliest divergence first, and the summed relative error."""
+    with problem.simulator(names) as simulator:
+        signals = dict(zip(simulator.names, simulator.actual, strict=True))
+    compared = [each for name in names if (each := _comparison(problem, name, signals[name]))]
+    comparisons = sorted(
+        (comparison for comparison, _ in compared),
+        key=lambda each: np.inf if each.diverges_at is None else each.diverges_at,
+    )
+    comparisons[_SIGNALS_DRAWN:] = [
+        attrs.evolve(each, recorded=None, simulated=None) for each in comparisons[_SIGNALS_DRAWN:]
+    ]
+    return comparisons, sum(error for _, error in compared)
+
+
+def _comparison(problem: Problem, name: str, simulated: Floats) -> tuple[Comparison, float] | None:
+    """Compared at the trace's own times, so that a coarse trace is not blamed for its gaps."""
+    grid, column = problem.grid, problem.recorded[name]
+    variable = problem.model.system.variables[name]
+    slack = (1e-3 * grid.step + 2.0**-23 * np.abs(column.time)) / grid.step
+    position = (column.time - grid.start) / grid.step
+    inside = (position > -slack) & (position < grid.steps + slack) & np.isfinite(column.values)
+    if not inside.any():
+        return None
+    time, recorded = column.time[inside], column.values[inside]
+    position, slack = position[inside], slack[inside]
+    jump = np.zeros(len(time), dtype=bool)
+    jump[1:] = time[1:] == time[:-1]
+    jump[:-1] |= jump[1:]
+    # A sample between rows, or at a jump, may have any value between those of the rows around it.
+    before, after = np.floor(position + slack) - jump, np.ceil(position - slack) + jump
+    rows = np.clip([before, np.rint(position), after], 0, grid.steps).astype(np.int64)
+    with np.errstate(invalid="ignore"):
+        near = np.clip(recorded, simulated[rows].min(axis=0), simulated[rows].max(axis=0))
+        deviation = np.nan_to_num(np.abs(recorded - near), nan=np.finfo(float).max / len(time))
+    size = float(np.abs(recorded).max())
+    allowed = 0.0
+    if variable.kind == "real":
+        scale = float(np.ptp(recorded)) or size or 1.0
+        allowed = problem.analysis.tolerance * scale + 2.0**-23 * size + _rounding(recorded)
+    diverging = np.flatnonzero(deviation > allowed)
+    comparison = Comparison(
+        signal=name,
+        deviation=float(deviation.max()),
+        allowed=allowed,
+        diverges_at=float(time[diverging[0]]) if len(diverging) else None,
+        recorded=thinned(time, recorded),
+        simulated=thinned(grid.time, simulated),
+    )
+    return comparison, float(deviation.max()) / (size or 1.0)
+
+
+def _rounding(values: Floats) -> float:
+    """Half the last decimal place of values that were evidently rounded."""
+    if len(np.unique(values[:10_000])) >= 10:
+        for decimals in range(1, 8):
+            if np.array_equal(np.round(values, decimals), values):
+                return 0.5 * 10.0**-decimals
+    return 0.0
+
+
+def _one_row_earlier(column: Column) -> Column:
+    return Column(column.time, np.append(column.values[1:], column.values[-1]), column.unit)
+
+
+def _as_recorded(problem: Problem, actual: Floats) -> Floats | None:
+    """The effect's signals as the trace has them, with the re-simulation where it has none."""
+    names = [name for name in _comparable(problem) if name in problem.effect.names]
+    if not names:
+        return None
+    signals, time = actual.copy(), problem.grid.time
+    for name in names:
+        column, variable = problem.recorded[name], problem.model.system.variables[name]
+        values = resample(column, problem.grid, continuous=is_continuous(variable))
+        half = problem.grid.step / 2
+        covered = (time > column.time[0] - half) & (time < column.time[-1] + half)
+        np.copyto(
+            signals[problem.effect.names.index(name)], values, where=covered & ~np.isnan(values)
+        )
+    return signals
+
+
+def _undefined(problem: Problem, actual: Floats) -> str:
+    grid = problem.grid
+    wrong = ~np.isfinite(actual)
+    if not wrong.any():
+        return (
+            "The effect has no truth value on the actual run: it divides 0 by 0. "
+            "Guard the division, as in v > 0 and d / v < 2."
+        )
+    row = int(wrong.any(axis=0).argmax())
+    signal = int(wrong[:, row].argmax())
+    return (
+        f'The actual run failed at {grid.label(row):g} s: "{problem.effect.names[signal]}" is '
+        f"{actual[signal, row]}. A smaller step_size may help."
+    )

@@ -1,0 +1,58 @@
+"""The fmucause command. Each subcommand imports what it needs when it runs."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from bridge.errors import InputError, ModelError
+from causality.cli import explain, models
+from causality.cli.terminal import Status, say
+
+app = typer.Typer(
+    help="Find which variables, during which time intervals, caused the failure of an FMU.\n\n"
+    "Example: fmucause example vehicle demo && fmucause explain demo/analysis.toml",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+app.command()(explain.explain)
+app.command()(explain.verify)
+app.command()(explain.simulate)
+app.command()(models.example)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("fmucause", version("fmucause"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    """Options of the command itself."""
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are for the workers
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as Ctrl-C does
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="fmucause")
+    except InputError as error:
+        say(str(error))
+        sys.exit(Status.BAD_INPUT)
+    except ModelError as error:
+        say(str(error))
+        sys.exit(Status.FAILED)

@@ -1,0 +1,31 @@
+"""The subcommands about models: example, inspect and init."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from bridge.errors import InputError
+from causality.cli.terminal import show
+
+
+def example(
+    name: Annotated[str | None, Argument(help="Leave it out to list the examples.")] = None,
+    directory: Annotated[Path | None, Argument(metavar="[DIR]", help="Where to write it.")] = None,
+    fmi: Annotated[int, Option(min=2, max=3, help="The FMI version to build.")] = 2,
+) -> None:
+    """Write a built example, ready to explain and edit.
+
+    Example: fmucause example vehicle demo
+    """
+    import fmus
+
+    if name is None:
+        width = max(map(len, fmus.EXAMPLES))
+        show("\n".join(f"{key:{width}}  {each.summary}" for key, each in fmus.EXAMPLES.items()))
+        return
+    if directory is None:
+        raise InputError(f"Name a folder to write to: fmucause example {shlex.quote(name)} demo")
+    analysis = fmus.write_example(name, directory, fmi=fmi)
+    show(f"Wrote {analysis}. Next: fmucause explain {shlex.quote(str(analysis))}")

@@ -1,0 +1,21 @@
+"""Arguments and options that several subcommands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+AnalysisFile = Annotated[Path, Argument(metavar="ANALYSIS.toml", help="The analysis file.")]
+ResultFile = Annotated[Path, Argument(metavar="RESULT.json", help="A result of explain or batch.")]
+TraceFile = Annotated[
+    Path | None, Option("--trace", metavar="FILE", help="Use this trace in place of the file's.")
+]
+Workers = Annotated[
+    int | None, Option(metavar="N", min=1, help="Worker processes. Default: one per core.")
+]
+Seed = Annotated[
+    int | None, Option(metavar="N", min=0, help="Use this seed in place of the file's.")
+]
+FailOnEffect = Annotated[
+    bool, Option("--fail-on-effect", help="Exit with status 3 where the effect occurred.")
+]

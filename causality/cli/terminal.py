@@ -1,0 +1,63 @@
+"""Results go to stdout; progress and messages go to stderr."""
+
+import contextlib
+import enum
+import re
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_LOG_SECONDS = 10.0
+
+
+class Status(enum.IntEnum):
+    """The exit statuses other than 0."""
+
+    FAILED = 1
+    BAD_INPUT = 2
+    EFFECT_OCCURRED = 3
+    INTERRUPTED = 130
+
+
+def printable(text: str) -> str:
+    """Text from FMUs and files, without the characters that would steer a terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def show(text: str) -> None:
+    print(printable(text))
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}")
+
+
+@contextlib.contextmanager
+def status_line(first: str) -> Iterator[Callable[[str], None]]:
+    """A line of progress: kept up to date on a terminal, and repeated now and then in a log."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status(Text(first)) as status:
+            yield _at_most_every(0.1, lambda text: status.update(Text(printable(text))))
+    else:
+        yield _at_most_every(_LOG_SECONDS, say)
+
+
+def _at_most_every(seconds: float, action: Callable[[str], None]) -> Callable[[str], None]:
+    last = time.monotonic()
+
+    def limited(text: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= seconds:
+            last = time.monotonic()
+            action(text)
+
+    return limited

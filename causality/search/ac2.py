@@ -1,0 +1,168 @@
+"""AC2: some alternative for a set of slices, under some contingency, removes the effect."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from bridge.failure import Fault
+from bridge.intervention import Intervention
+from causality.analysis import Search
+from causality.search import probes
+from causality.search.encodings import Smooth, Stepwise
+from causality.search.evidence import Evidence
+from causality.search.exact import Enumeration
+from causality.search.monitor import Finding
+from causality.search.probes import Probe
+from causality.search.slices import Block, Slices, by_variable, in_order, variables
+from causality.search.space import Space
+from causality.search.swarm import Swarm
+
+_PROGRESS = 0.05
+"""A swarm has stalled once it closes less than this part of its gap in `patience` rounds."""
+
+
+class AC2:
+    def __init__(self, space: Space, evidence: Evidence, settings: Search) -> None:
+        self.space = space
+        self.evidence = evidence
+        self.settings = settings
+        self.enumeration = Enumeration(space, evidence)
+        self.exact = True
+        """Each "no witness" so far was a proof."""
+        self._searched: set[Slices] = set()
+
+    def witness(self, slices: Slices, hint: Intervention = ()) -> Intervention | None:
+        """A witness that these slices, or some of them, satisfy AC2; or None if none is found."""
+        if all(part.start > self.space.decided for part in slices):
+            return None
+        if witness := self.evidence.witness_within(slices):
+            return witness
+        if slices in self._searched:
+            return None
+        witness = self.enumeration.witness(slices)
+        if not witness and not self.enumeration.refutes(slices):
+            witness = _Attempt(self, slices, hint).search(contingencies=True)
+            self.exact &= witness is not None
+        self._searched.add(slices)
+        return witness
+
+    def search_smaller_contingency(self, slices: Slices, hint: Intervention) -> None:
+        """Add to the evidence a witness that holds less, where one can be found."""
+        if not self.enumeration.witness(slices):
+            _Attempt(self, slices, hint).search(contingencies=False)
+
+
+class _Attempt:
+    """One search for a witness: probes, then contingencies, then swarms from the best of those."""
+
+    def __init__(self, ac2: AC2, slices: Slices, hint: Intervention) -> None:
+        self._space, self._evidence, self._settings = ac2.space, ac2.evidence, ac2.settings
+        self._slices = slices
+        self._hint = hint
+        self._tried: dict[Probe, tuple[Intervention, Finding]] = {}
+        self._timeouts = self._evidence.failures[Fault.TIMEOUT]
+        # The stream follows from the seed and the candidate, not from what was searched before.
+        name = repr((self._settings.seed, sorted(map(tuple, slices)))).encode()
+        self._rng = np.random.default_rng(list(hashlib.sha256(name).digest()))
+
+    def search(self, *, contingencies: bool) -> Intervention | None:
+        return next(filter(None, self._stages(contingencies)), None)
+
+    def _stages(self, contingencies: bool) -> Iterator[Intervention | None]:
+        budget, evidence = self._settings.budget, self._evidence
+        best_parts = [evidence.best[part][1][0] for part in self._slices if part in evidence.best]
+        combined = self._space.replaced(in_order(best_parts), {})
+        yield evidence.witness_among([each for each in (self._hint, combined) if each])
+        for batch in probes.sweep(self._space, self._slices, 2 * budget // 3, self._rng):
+            yield self._try(batch)
+        holdable = self._deviating_variables() if contingencies else []
+        yield self._try(list(itertools.islice(self._with_contingencies(holdable), budget // 3)))
+
+        if self._best().robustness >= evidence.actual.robustness:
+            count = budget // 8 if len(self._slices) == 1 else budget // 2
+            yield self._try(probes.scatter(self._space, self._slices, holdable, count, self._rng))
+        levels = {finding.robustness for _, finding in self._tried.values()} - {math.inf}
+        if len(levels) > 1 or (levels and levels != {evidence.actual.robustness}):
+            for encoding in self._encodings():
+                yield self._swarm(encoding)
+
+    def _try(self, batch: Sequence[Probe]) -> Intervention | None:
+        """Run probes, a swarm's worth at a time, up to the first witness."""
+        new = [probe for probe in dict.fromkeys(batch) if probe not in self._tried]
+        size = self._settings.particles
+        while new and not self._hangs():
+            chunk, new, size = new[:size], new[size:], 2 * size
+            interventions = [probe.intervention(self._space) for probe in chunk]
+            findings = self._evidence.run(interventions)
+            self._tried |= zip(chunk, zip(interventions, findings, strict=True), strict=True)
+            if any(finding.removed for finding in findings):
+                return self._evidence.witness_among(interventions)
+        return None
+
+    def _deviating_variables(self) -> list[Block]:
+        """The variables that some probe disturbed, each with all its slices."""
+        deviating = (self._evidence.deviating(*tried) for tried in self._tried.values())
+        names = variables(itertools.chain.from_iterable(deviating))
+        return by_variable(part for part in self._space.holdable if part.variable in names)
+
+    def _with_contingencies(self, holdable: list[Block]) -> Iterator[Probe]:
+        """Probes again, holding what they disturbed: the coarsest and the best ones first."""
+        tried = dict(self._tried)
+        by_robustness = sorted(tried, key=lambda probe: tried[probe][1].robustness)
+        seen = set()
+        for probe in itertools.chain.from_iterable(zip(tried, by_robustness, strict=True)):
+            intervention, finding = tried[probe]
+            if intervention in seen:
+                continue
+            seen.add(intervention)
+            names = variables(self._evidence.deviating(intervention, finding))
+            disturbed = [block for block in holdable if block[0].variable in names]
+            for blocks in _contingencies(disturbed):
+                yield probe._replace(held=tuple(itertools.chain.from_iterable(blocks)))
+
+    def _best(self) -> Finding:
+        return min((finding for _, finding in self._tried.values()), default=self._evidence.actual)
+
+    def _encodings(self) -> Iterator[Smooth | Stepwise]:
+        """Curves where the best probe was, curves over everything, then slice by slice."""
+        ranked = sorted(self._tried, key=lambda probe: self._tried[probe][1].robustness)
+        ranked = [probe for probe in ranked if probe.blocks]
+        wholes = tuple(by_variable(self._slices))
+        whole = next(probe for probe in ranked if probe.blocks == wholes)
+        if 1 < sum(map(len, ranked[0].blocks)) < len(self._slices):  # one slice has its own search
+            yield Smooth(self._space, ranked[0])
+        yield Smooth(self._space, whole)
+        if len(self._slices) > len(wholes):
+            yield Stepwise(self._slices, ranked[0])
+
+    def _swarm(self, encoding: Smooth | Stepwise) -> Intervention | None:
+        settings = self._settings
+        swarm = Swarm(encoding.first_positions(settings.particles, self._rng), self._rng)
+        history: list[float] = []
+        while len(history) < settings.rounds and not self._hangs():
+            batch = [encoding.probe(p).intervention(self._space) for p in swarm.positions.tolist()]
+            findings = self._evidence.run(batch)
+            if any(finding.removed for finding in findings):
+                return self._evidence.witness_among(batch)
+            swarm.tell(np.array([finding.robustness for finding in findings]))
+            history.append(swarm.best_cost)
+            if 0 < settings.patience < len(history):
+                gain = history[-1 - settings.patience] - history[-1]
+                if not gain > _PROGRESS * history[-1]:
+                    break
+        return None
+
+    def _hangs(self) -> bool:
+        """Whether so many runs have timed out that waiting for more is not worth it."""
+        timeouts = self._evidence.failures[Fault.TIMEOUT] - self._timeouts
+        return bool(self._settings.patience) and timeouts > 2 * self._settings.particles
+
+
+def _contingencies(disturbed: list[Block]) -> Iterable[Sequence[Block]]:
+    """Each variable alone and all together; where they are few, all pairs and all but one too."""
+    sizes = {1, len(disturbed)} | ({2, len(disturbed) - 1} if len(disturbed) <= 5 else set())
+    for size in sorted(sizes - {0, -1}):
+        yield from itertools.combinations(disturbed, size)

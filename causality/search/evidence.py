@@ -1,0 +1,149 @@
+"""Everything that the counterfactual runs have shown so far. Nothing is simulated twice."""
+
+import hashlib
+import marshal
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+from bridge.failure import Failure
+from bridge.intervention import Intervention
+from bridge.simulator import Simulator
+from causality.effect import Effect
+from causality.search.monitor import FAILED, EffectMonitor, Finding
+from causality.search.slices import Slice, Slices, forced, held, holding, slice_of, variables
+from causality.search.space import Space
+
+
+class Evidence:
+    def __init__(
+        self, simulator: Simulator, effect: Effect, space: Space, on_batch: Callable[[], None]
+    ) -> None:
+        self.witnesses: dict[Slices, Intervention] = {}
+        """For each set of slices, the witness with the least contingency, then change."""
+        self.failures: Counter[str] = Counter()
+        self.influential: set[str] = set()
+        self.best: dict[Slice | str, tuple[float, Intervention]] = {}
+        """What came nearest to removing the effect by forcing only this slice, or this variable."""
+        self._simulator = simulator
+        self._space = space
+        self._on_batch = on_batch
+        self._findings: dict[bytes, Finding] = {}
+        self._cut_short: set[bytes] = set()
+        self._monitor = EffectMonitor(
+            effect,
+            tuple(
+                (simulator.names.index(name), domain.lag, [part.start for part in domain.slices])
+                for name, domain in space.domains.items()
+                if domain.holdable
+            ),
+        )
+        self.actual = self._monitor.judge(simulator.actual[None], simulator.actual)[0]
+        self._findings[_key(())] = self.actual
+        last = simulator.grid.steps
+        self._pauses = {
+            steer: row if row < last else None
+            for steer, row in ((True, effect.horizon), (False, space.decided))
+        }
+
+    def run(self, batch: Sequence[Intervention], *, steer: bool = True) -> list[Finding]:
+        """The finding for each intervention. In it, `removed` means that it is a witness.
+
+        Unless they are to `steer` a search, runs stop once the effect is certain, and their
+        robustness means nothing.
+        """
+        keys = [_key(each) for each in batch]
+        new = {
+            key: each
+            for key, each in zip(keys, batch, strict=True)
+            if key not in self._findings or (steer and key in self._cut_short)
+        }
+        if new:
+            found = self._simulator.judge(list(new.values()), self._monitor, self._pauses[steer])
+            for (key, intervention), finding in zip(new.items(), found, strict=True):
+                self._record(key, intervention, finding, steer)
+            self._on_batch()
+        return [self._findings[key] for key in keys]
+
+    def witness_among(
+        self, batch: Sequence[Intervention], *, steer: bool = True
+    ) -> Intervention | None:
+        """The smallest of those that are witnesses."""
+        findings = self.run(batch, steer=steer)
+        return self._smallest(each for each, f in zip(batch, findings, strict=True) if f.removed)
+
+    def witness_within(self, slices: Slices, *, strictly: bool = False) -> Intervention | None:
+        """The smallest known witness that forces nothing outside `slices`."""
+        return self._smallest(
+            witness
+            for cause, witness in self.witnesses.items()
+            if cause <= slices and not (strictly and cause == slices)
+        )
+
+    def deviating(self, intervention: Intervention, finding: Finding) -> list[Slice]:
+        """The free slices that departed from the actual run: those worth holding."""
+        if not finding.deviating:
+            return []
+        taken = {each[:3] for each in intervention}
+        return [
+            part
+            for bit, part in enumerate(self._space.holdable)
+            if finding.deviating >> bit & 1 and part not in taken
+        ]
+
+    def _record(
+        self, key: bytes, intervention: Intervention, finding: Finding | Failure, steer: bool
+    ) -> None:
+        if isinstance(finding, Failure) or finding == FAILED:
+            self.failures[finding.fault.value if isinstance(finding, Failure) else "nan"] += 1
+            finding = FAILED
+        if finding.removed and (cause := forced(intervention)):
+            if self._contingency_alone_fails(intervention):
+                finding = FAILED
+            else:
+                known = self.witnesses.get(cause, intervention)
+                self.witnesses[cause] = min(known, intervention, key=self._size)
+        self._findings[key] = finding
+        if steer or finding.removed or finding is FAILED:
+            self._cut_short.discard(key)
+        else:
+            self._cut_short.add(key)
+        if finding.influenced:
+            self._note_influence(intervention, finding.robustness if steer else None)
+
+    def _contingency_alone_fails(self, intervention: Intervention) -> bool:
+        """Holding must not be what removes the effect."""
+        (alone,) = self.run([holding((), held(intervention))], steer=False)
+        return alone.removed or alone is FAILED
+
+    def _note_influence(self, intervention: Intervention, robustness: float | None) -> None:
+        names = {each.variable for each in intervention if each.values is not None}
+        if len(names) != 1:
+            return
+        self.influential |= names
+        if robustness is None or any(each.values is None for each in intervention):
+            return
+        keys: list[Slice | str] = [*names]
+        if len(intervention) == 1:
+            keys.append(slice_of(intervention[0]))
+        for key in keys:
+            if robustness < self.best.get(key, self.actual)[0]:
+                self.best[key] = (robustness, intervention)
+
+    def _smallest(self, witnesses: Iterable[Intervention]) -> Intervention | None:
+        return min(witnesses, key=self._size, default=None)
+
+    def _size(self, witness: Intervention) -> tuple[object, ...]:
+        cause, contingency = forced(witness), held(witness)
+        return (
+            len(variables(cause)),
+            len(cause),
+            len(variables(contingency)),
+            len(contingency),
+            sorted(map(self._space.distance, cause), reverse=True),
+            self._space.change(witness),
+        )
+
+
+def _key(intervention: Intervention) -> bytes:
+    text = marshal.dumps([*map(tuple, intervention)], 2)  # version 2 does not depend on identity
+    return hashlib.blake2b(text, digest_size=16).digest()

@@ -1,0 +1,86 @@
+"""AC2 by trying everything, for slices with few alternatives."""
+
+import itertools
+import math
+from collections.abc import Iterable
+
+from bridge.intervention import Intervention
+from causality.search.evidence import Evidence
+from causality.search.slices import Slice, Slices, holding
+from causality.search.space import Space
+
+MOST_ALTERNATIVES = 1024
+_MOST_RUNS = 4096
+"""For one question, contingencies included."""
+_MOST_DEVIATING = 8
+
+
+class Enumeration:
+    def __init__(self, space: Space, evidence: Evidence) -> None:
+        self._space = space
+        self._evidence = evidence
+        self._refuted: set[Slices] = set()
+        self._runs_left = 0
+
+    def size(self, slices: Iterable[Slice]) -> float:
+        """How many ways there are to force some of these slices."""
+        return math.prod(1 + self._count(part) for part in slices)
+
+    def refutes(self, slices: Slices) -> bool:
+        """Whether it is proved that no subset satisfies AC2."""
+        return self.size(slices) <= MOST_ALTERNATIVES and self._refuted.issuperset(
+            self._subsets(slices)
+        )
+
+    def witness(self, slices: Slices) -> Intervention | None:
+        """A witness on the smallest subset that has one, with the smallest contingency."""
+        if self.size(slices) > MOST_ALTERNATIVES:
+            return None
+        self._runs_left = _MOST_RUNS
+        witnesses = (self._on(each) for each in self._subsets(slices) if each not in self._refuted)
+        return next(filter(None, witnesses), None)
+
+    def _on(self, slices: Slices) -> Intervention | None:
+        """Hold one more deviating slice at a time.
+
+        This misses nothing: were no further slice of a working contingency to deviate, holding
+        those would change nothing, and the run would be a witness already.
+        """
+        options = [[(part, value) for value in self._values(part)] for part in slices]
+        frontier = sorted(self._space.intervention(each) for each in itertools.product(*options))
+        complete = True
+        while frontier:
+            if witness := self._evidence.witness_among(frontier, steer=False):
+                return witness
+            following: dict[Intervention, None] = {}
+            for each, finding in zip(
+                frontier, self._evidence.run(frontier, steer=False), strict=True
+            ):
+                deviating = self._evidence.deviating(each, finding)
+                complete &= len(deviating) <= _MOST_DEVIATING
+                following |= dict.fromkeys(holding(each, [part]) for part in deviating)
+            self._runs_left -= len(following)
+            if following and (not complete or self._runs_left < 0):
+                return None
+            frontier = list(following)
+        self._refuted.add(slices)
+        return None
+
+    def _subsets(self, slices: Slices) -> Iterable[Slices]:
+        parts = sorted(filter(self._count, slices), key=self._space.distance)
+        for size in range(1, len(parts) + 1):
+            for subset in itertools.combinations(parts, size):
+                if subset[0].start <= self._space.decided:
+                    yield frozenset(subset)
+
+    def _count(self, part: Slice) -> float:
+        domain = self._space.domains[part.variable]
+        low, high = domain.bounds[part]
+        if low < high and (domain.real or len(domain.choices(part)) > MOST_ALTERNATIVES):
+            return math.inf
+        return len(self._values(part))
+
+    def _values(self, part: Slice) -> list[float]:
+        domain = self._space.domains[part.variable]
+        choices = domain.bounds[part][:1] if domain.real else domain.choices(part)
+        return [float(value) for value in choices if not domain.is_actual(part, float(value))]

@@ -1,0 +1,156 @@
+"""The smallest change: a witness moved as near to the actual run as it will go."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from bridge.intervention import DEGREE, Intervention, bernstein
+from causality.search.evidence import Evidence
+from causality.search.probes import inner_levels
+from causality.search.slices import Block, Slice, by_variable, forced, slice_of
+from causality.search.space import Space, Values
+
+_POINTS = 4
+"""Runs per round of a line search. Each round narrows the range to a fifth."""
+_ROUNDS = 5
+_CURVE_MUST_SAVE = 0.05
+"""A level is easier to act on, so a curve is reported only where it is this much smaller."""
+
+
+def smallest_change(space: Space, evidence: Evidence, witness: Intervention) -> Intervention:
+    """A witness with the same slices and contingency, and the smallest change that is found."""
+    shrinker = _Shrinker(space, evidence, witness)
+    level = shrinker.shrunk(shrinker.levelled(), shrinker.targets(curved=False))
+    if not shrinker.actual_varies():
+        return level
+    curve = shrinker.shrunk(level, shrinker.targets(curved=True))
+    saves = space.change(curve)[0] < (1 - _CURVE_MUST_SAVE) * space.change(level)[0]
+    return curve if saves else level
+
+
+class _Shrinker:
+    def __init__(self, space: Space, evidence: Evidence, witness: Intervention) -> None:
+        self._space, self._evidence, self._witness = space, evidence, witness
+        self._cause = forced(witness)
+        self._blocks = by_variable(self._cause)
+
+    def levelled(self) -> Intervention:
+        """The witness, with each variable at the nearest level that works, on either side."""
+        witness = self._witness
+        for block in self._blocks:
+            domain = self._space.domains[block[0].variable]
+            batch = [
+                self._space.replaced(witness, {part: domain.level(part, at) for part in block})
+                for at in (0.0, 1.0, *inner_levels(15))
+            ]
+            works = self._witnesses(batch)
+            bent = any(
+                isinstance(values, tuple) for values in self._values(witness, block).values()
+            )
+            witness = min(works if works and bent else [witness, *works], key=self._space.change)
+        return witness
+
+    def actual_varies(self) -> bool:
+        domains = self._space.domains
+        return any(
+            domains[part.variable].curved(part) and np.ptp(self._actual(part)) > 0
+            for part in self._cause
+        )
+
+    def targets(self, *, curved: bool) -> dict[Slice, Values]:
+        """The allowed alternatives that are nearest to the actual slices."""
+        targets: dict[Slice, Values] = {}
+        for part in self._cause:
+            domain, actual = self._space.domains[part.variable], self._actual(part)
+            rows = np.unique(np.linspace(0, len(actual) - 1, 200).astype(int))
+            values = np.nan_to_num(actual[rows])
+            if curved and domain.curved(part) and np.ptp(values) > 0:
+                fit = np.linalg.lstsq(bernstein(rows / (len(actual) - 1)).T, values)[0]
+                targets[part] = tuple(domain.nearest(part, point) for point in fit.tolist())
+            else:
+                targets[part] = domain.nearest(part, float(values.min() + values.max()) / 2)
+        return targets
+
+    def shrunk(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
+        """Move all variables towards their targets together, then each by itself."""
+        groups = [tuple(sorted(self._cause))] + (self._blocks if len(self._blocks) > 1 else [])
+        for group in groups:
+            witness = self._line_search(witness, group, targets)
+        return self._rounded(witness, targets)
+
+    def _line_search(
+        self, witness: Intervention, group: Block, targets: Mapping[Slice, Values]
+    ) -> Intervention:
+        start = self._values(witness, group)
+        best, fails, works = witness, 0.0, 1.0  # the part of the way from the target to the start
+        for _ in range(_ROUNDS):
+            parts = np.linspace(fails, works, _POINTS + 2)[1:-1].tolist()
+            batch = [
+                self._space.replaced(
+                    witness, {p: self._between(p, targets[p], start[p], part) for p in group}
+                )
+                for part in parts
+            ]
+            found = self._witnesses(batch)
+            first = batch.index(found[0]) if found else len(parts)
+            fails, works = [fails, *parts][first], [*parts, works][first]
+            best = min([best, *found], key=self._space.change)
+        return best
+
+    def _rounded(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
+        """Levels rounded away from the actual run, to three digits of the change if that works."""
+        levels = {
+            part: (values, values - target)
+            for part, values in self._values(witness, tuple(self._cause)).items()
+            if isinstance(values, float) and isinstance(target := targets[part], float)
+            if values != target and self._space.domains[part.variable].real
+        }
+        for digits in (3, 4) if levels else ():
+            batch = [
+                self._space.replaced(
+                    witness,
+                    {
+                        part: self._space.domains[part.variable].nearest(
+                            part, _round(value, away, digits, outward=outward)
+                        )
+                        for part, (value, away) in levels.items()
+                    },
+                )
+                for outward in (False, True)
+            ]
+            if found := self._witnesses(batch):
+                return found[0]
+        return witness
+
+    def _between(self, part: Slice, target: Values, start: Values, share: float) -> Values:
+        domain = self._space.domains[part.variable]
+        points = np.resize(target, DEGREE + 1) * (1 - share) + np.resize(start, DEGREE + 1) * share
+        return tuple(domain.nearest(part, point) for point in points.tolist())
+
+    def _witnesses(self, batch: list[Intervention]) -> list[Intervention]:
+        findings = self._evidence.run(batch, steer=False)
+        return [
+            each
+            for each, finding in zip(batch, findings, strict=True)
+            if finding.removed and forced(each) == self._cause
+        ]
+
+    def _actual(self, part: Slice) -> np.ndarray:
+        return self._space.domains[part.variable].actual[part.start : part.stop]
+
+    @staticmethod
+    def _values(witness: Intervention, group: Block) -> dict[Slice, Values]:
+        return {
+            slice_of(each): each.values
+            for each in witness
+            if each[:3] in group and isinstance(each.values, float | tuple)
+        }
+
+
+def _round(value: float, away: float, digits: int, *, outward: bool) -> float:
+    decimals = digits - 1 - math.floor(math.log10(abs(away)))
+    if abs(decimals) > 300:
+        return value
+    towards = math.ceil if (away > 0) == outward else math.floor
+    return round(towards(value * 10.0**decimals) / 10.0**decimals, decimals)

@@ -1,0 +1,150 @@
+"""Witnesses in steps, as the search has them, and causes in seconds, as the result has them."""
+
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.errors import InputError
+from bridge.grid import Grid
+from bridge.intervention import Forcing, Intervention, sample
+from bridge.simulator import Simulator
+from causality.problem import Problem
+from causality.result import Cause, ForcedSlice, HeldSlice
+from causality.search.space import Space
+from causality.series import Series, thinned
+
+
+def actual_rows(problem: Problem, simulator: Simulator, name: str) -> Floats:
+    """A suspect in each row of the actual run. A start value is that value throughout."""
+    route, variables = problem.suspects[name].route, problem.model.system.variables
+    if route.holdable:
+        signal: Floats = simulator.actual[simulator.names.index(name)]
+        return signal
+    value: float | Floats = route.variable.start
+    for alias, given in problem.context.items():
+        if variables[alias].address == route.variable.address and not isinstance(given, str):
+            same = variables[alias].negated == route.variable.negated
+            value = given if same else float(route.variable.kind == "boolean") - given
+    return np.broadcast_to(value, problem.grid.rows)
+
+
+def actual_steps(problem: Problem, simulator: Simulator, name: str) -> Floats:
+    """What each step of the actual run was given."""
+    lag = problem.suspects[name].route.lag
+    return actual_rows(problem, simulator, name)[lag : lag + problem.grid.steps]
+
+
+def as_cause(
+    problem: Problem, simulator: Simulator, space: Space, witness: Intervention, signals: Floats
+) -> Cause:
+    """The cause that a witness proves. `signals` are those of its run."""
+    grid, variables = problem.grid, problem.model.system.variables
+    slices, contingency = [], []
+    for name, start, stop, values in _merged(witness):
+        begins, ends = grid.label(start), grid.label(stop)
+        if values is None:
+            contingency.append(HeldSlice(variable=name, start=begins, end=ends))
+            continue
+        count = 1 if space.domains[name].constant else stop - start
+        slices.append(
+            ForcedSlice(
+                variable=name,
+                start=begins,
+                end=ends,
+                time=tuple(map(grid.label, range(start, start + count))),
+                actual=tuple(space.domains[name].actual[start : start + count].tolist()),
+                alternative=tuple(sample(values, stop - start)[:count].tolist()),
+            )
+        )
+    names = {each.variable for each in slices}
+    in_effect = {variables[name].address for name in problem.effect.names}
+    for connection in problem.model.system.connections:
+        if variables[connection.input].address in in_effect:
+            in_effect.add(variables[connection.output].address)
+    cause = Cause(
+        slices=tuple(slices),
+        contingency=tuple(contingency),
+        responsibility=1 / (len(names) + len({each.variable for each in contingency})),
+        change=space.change(witness)[0],
+        direct=any(variables[name].address in in_effect for name in names),
+        signals=_counterfactual(problem, simulator, witness, signals),
+    )
+    return attrs.evolve(cause, checksum=cause.fingerprint())
+
+
+def as_intervention(problem: Problem, cause: Cause) -> Intervention:
+    """The witness that a cause records. Raises InputError where it does not fit the problem."""
+    grid, forcings = problem.grid, list[Forcing]()
+    parts: tuple[ForcedSlice | HeldSlice, ...] = (*cause.slices, *cause.contingency)
+    for part in parts:
+        where = f'"{part.variable}" on [{part.start:g}, {part.end:g})'
+        if part.variable not in problem.suspects:
+            raise InputError(f"{where} is not a suspect of the analysis")
+        route = problem.suspects[part.variable].route
+        start, stop = grid.row(part.start), grid.row(part.end)
+        if start is None or stop is None or start >= stop:
+            raise InputError(f"{where} does not lie on the time grid")
+        if route.constant and (start, stop) != (0, grid.steps):
+            raise InputError(f"{where} can only take one value for the whole run")
+        if any(f.variable == part.variable and f.start < stop and start < f.stop for f in forcings):
+            raise InputError(f"{where} overlaps another slice")
+        values: float | Floats | None = None
+        if isinstance(part, ForcedSlice):
+            _check_times(where, part, grid, range(start, start + 1 if route.constant else stop))
+            values = float(part.alternative[0]) if route.constant else np.array(part.alternative)
+        elif not route.holdable:
+            raise InputError(f"{where} cannot be held")
+        forcings.append(Forcing(part.variable, start, stop, values))
+    return tuple(forcings)
+
+
+def rank(causes: Iterable[Cause]) -> list[Cause]:
+    """By responsibility, then by size of change."""
+    return sorted(causes, key=lambda cause: (-cause.responsibility, cause.change))
+
+
+def _check_times(where: str, part: ForcedSlice, grid: Grid, rows: range) -> None:
+    if not len(part.time) == len(part.actual) == len(part.alternative) == len(rows):
+        raise InputError(f"{where} needs {len(rows)} values in time, actual and alternative")
+    if not np.all(np.abs(np.array(part.time) - grid.time[rows]) < 1e-3 * grid.step):
+        raise InputError(f"{where} has times that are not those of its steps")
+
+
+def _merged(witness: Intervention) -> list[Forcing]:
+    """Adjacent slices of one variable joined, with a value for each step."""
+    merged: list[Forcing] = []
+    for name, start, stop, wanted in witness:
+        values = None if wanted is None else sample(wanted, stop - start)
+        last = merged[-1] if merged else None
+        if last and (last.variable, last.stop, last.values is None) == (
+            name,
+            start,
+            values is None,
+        ):
+            start = merged.pop().start
+            if values is not None and last.values is not None:
+                values = np.append(last.values, values)
+        merged.append(Forcing(name, start, stop, values))
+    return merged
+
+
+def _counterfactual(
+    problem: Problem, simulator: Simulator, witness: Intervention, signals: Floats
+) -> dict[str, Series]:
+    rows = {name: signals[index] for index, name in enumerate(problem.effect.names)}
+    for name in dict.fromkeys(each.variable for each in witness if each.variable not in rows):
+        route = problem.suspects[name].route
+        recorded = signals[simulator.names.index(name)] if route.holdable else None
+        rows[name] = np.array(
+            actual_rows(problem, simulator, name) if recorded is None else recorded
+        )
+        if route.lag:
+            continue
+        for _, start, stop, values in (each for each in witness if each.variable == name):
+            stop += route.constant
+            actual = actual_rows(problem, simulator, name)[start:stop]
+            rows[name][start:stop] = actual if values is None else sample(values, stop - start)
+    time = problem.grid.time
+    return {name: thinned(time, values) for name, values in rows.items()}
