@@ -41,11 +41,8 @@ typedef struct {
     void (*set)(void);
 } Setter;
 
-#define TRY(action)                      \
-    do {                                 \
-        const int status_ = (action);    \
-        if (status_ != OK) return status_; \
-    } while (0)
+#define TRY(action) \
+    do { const int status_ = (action); if (status_ != OK) return status_; } while (0)
 #define CALL(function, ...) TRY(checked(it, (void *)(function), (function)(__VA_ARGS__)))
 #define EACH_STATE for (size_t i = 0; i < it->size; i++)
 
@@ -116,7 +113,8 @@ static int settle(Integrator *it) {
         TRY(show(it, it->time, it->states));
         EACH_STATE it->states[i] = it->shown[i];
         CALL(it->get_nominals, it->instance, it->tolerances, it->size);
-        EACH_STATE it->tolerances[i] = it->tolerance * (it->tolerances[i] > 0 ? it->tolerances[i] : 1);
+        double *nominals = it->tolerances;
+        EACH_STATE it->tolerances[i] = it->tolerance * (nominals[i] > 0 ? nominals[i] : 1);
     }
     const bool failed = it->restart(it->memory, it->time, it->state_vector) ||
                         it->set_tolerances(it->memory, it->tolerance, it->tolerance_vector);

@@ -10,7 +10,7 @@ from bridge import _exchange, cvode
 from bridge.description import Fmu
 from bridge.failure import CallFailed
 from bridge.instance import Entry, call_failed
-from bridge.integrator import Halt, Halted, tolerance
+from bridge.integrator import Halt, Halted
 from bridge.wiring import STATE
 
 _FMI2_CALLS = (
@@ -52,7 +52,7 @@ class _Struct(ctypes.Structure):
 class CompiledIntegrator:
     """The same integrator in C, on the entry points that FMPy loaded."""
 
-    def __init__(self, name: str, fmu: Fmu, binding: Any) -> None:
+    def __init__(self, name: str, fmu: Fmu, binding: Any, tolerance: float) -> None:
         self._name, self._version, self._fmpy = name, fmu.version, binding
         self._solver = solver = cvode.Solver(fmu.states, fmu.event_indicators)
         self._shown, self._forced = np.zeros((2, fmu.states))
@@ -71,7 +71,7 @@ class CompiledIntegrator:
             version=fmu.version,
             size=fmu.states,
             indicators=fmu.event_indicators,
-            tolerance=tolerance(fmu),
+            tolerance=tolerance,
         )
         self._context = ctypes.addressof(self._struct)
 

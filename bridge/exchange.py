@@ -4,6 +4,7 @@ import importlib.util
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import attrs
 from fmpy import fmi2, fmi3
 from fmpy.fmi1 import FMICallException
 
@@ -53,8 +54,14 @@ class ModelExchange(Instance):
     def __init__(self, name: str, fmu: Fmu) -> None:
         assert fmu.model_exchange
         binding = {2: fmi2.FMU2Model, 3: fmi3.FMU3Model}[fmu.version]
-        super().__init__(name, fmu, fmu.model_exchange, binding)
-        self._integrator: Integrator | CompiledIntegrator = Integrator(fmu, self.fmpy)
+        # Tighter than the FMU asks for, since the errors of a restart at every step add up.
+        self._tolerance = max(abs(fmu.experiment.tolerance or 1e-6) / 100, 1e-13)
+        # The tolerance is CVode's alone: Dymola's FMUs warn when they are given one.
+        untold = attrs.evolve(fmu, experiment=attrs.evolve(fmu.experiment, tolerance=None))
+        super().__init__(name, untold, fmu.model_exchange, binding)
+        self._integrator: Integrator | CompiledIntegrator = Integrator(
+            fmu, self.fmpy, self._tolerance
+        )
 
     def instantiate(self) -> None:
         super().instantiate()
@@ -88,7 +95,7 @@ class ModelExchange(Instance):
         if action.startswith("Get"):
             return super().entry(action)
         if isinstance(self._integrator, Integrator):
-            self._integrator = CompiledIntegrator(self.name, self.fmu, self.fmpy)
+            self._integrator = CompiledIntegrator(self.name, self.fmu, self.fmpy, self._tolerance)
         return self._integrator.entry(action)
 
     def failure(self, action: str, status: int) -> CallFailed:

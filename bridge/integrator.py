@@ -40,19 +40,13 @@ class Halted(Exception):
     """Its argument is a Halt."""
 
 
-def tolerance(fmu: Fmu) -> float:
-    """Tighter than the FMU asks for, since the errors of a restart at every step add up."""
-    asked = fmu.experiment.tolerance
-    return max((asked if asked and asked > 0 else 1e-6) / 100, 1e-13)
-
-
 class Integrator:
     """Between steps the FMU is in continuous-time mode, until `interrupt` is called."""
 
-    def __init__(self, fmu: Fmu, binding: Any) -> None:
+    def __init__(self, fmu: Fmu, binding: Any, tolerance: float) -> None:
         self._fmpy = binding
         self._size, self._indicators = fmu.states, fmu.event_indicators
-        self._tolerance = tolerance(fmu)
+        self._tolerance = tolerance
         self._solver = cvode.Solver(fmu.states, fmu.event_indicators)
         self._callbacks = self._callback(self._derivatives), self._callback(self._roots)
         self._error: FMICallException | None = None

@@ -68,11 +68,11 @@ class Document:
             return default
         text = self.text(element, attribute)
         try:
-            if not math.isnan(value := float(text)):
+            if math.isfinite(value := float(text)):
                 return value
         except ValueError:
             pass
-        raise self.error(element, f'{attribute} is "{text}". Write one number.')
+        raise self.error(element, f'{attribute} is "{text}". Write one finite number.')
 
     def flag(self, element: Element, attribute: str) -> bool:
         text = element.get(attribute, "false").strip()
