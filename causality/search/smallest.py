@@ -44,10 +44,10 @@ class _Shrinker:
                 self._space.replaced(witness, {part: domain.level(part, at) for part in block})
                 for at in (0.0, 1.0, *inner_levels(15))
             ]
-            works = self._witnesses(batch)
-            bent = any(
-                isinstance(values, tuple) for values in self._values(witness, block).values()
-            )
+            shapes = self._values(witness, block)
+            means = {p: domain.nearest(p, float(np.mean(shape))) for p, shape in shapes.items()}
+            works = self._witnesses([*batch, self._space.replaced(witness, means)])
+            bent = any(isinstance(shape, tuple) for shape in shapes.values())
             witness = min(works if works and bent else [witness, *works], key=self._space.change)
         return witness
 

@@ -1,0 +1,6 @@
+#!/bin/sh
+# Set up .venv and run the tests. Arguments go to pytest.
+set -eu
+cd "$(dirname "$0")/.."
+scripts/setup.sh test
+.venv/bin/python -m pytest --numprocesses auto --dist loadfile --quiet "$@"

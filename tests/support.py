@@ -1,0 +1,63 @@
+"""What the end-to-end tests share."""
+
+import hashlib
+import subprocess
+import sys
+
+import attrs
+
+import fmus
+from bridge.cache import cached_folder
+from causality import load_analysis
+from fmus.build import build_fmu
+
+
+def example(name, folder, *, fmi=2, **changes):
+    """An example's analysis, with some of its keys changed."""
+    return attrs.evolve(load_analysis(fmus.write_example(name, folder, fmi=fmi)), **changes)
+
+
+def small_model(declarations, equations, *, stop_time=10, step_size=0.1):
+    """An FMU that runs `equations` once in each step, of length `h`."""
+    text = (
+        f"#if DECLARATIONS\n{declarations}\n#else\n"
+        f"static void advance(Model *m, double h) {{ (void)h; {equations} }}\n"
+        "static void calculate(Model *m) { (void)m; }\n"
+        f'MODEL(.name = "Small", .stop_time = {stop_time}, .step_size = {step_size},'
+        " .calculate = calculate, .advance = advance);\n#endif\n"
+    )
+    key = hashlib.sha256(text.encode()).hexdigest()[:32]
+    folder = cached_folder(f"source-{key}", lambda new: (new / "small.c").write_text(text))
+    return build_fmu(folder / "small.c")
+
+
+def places(parts):
+    return frozenset((part.variable, part.start, part.end) for part in parts)
+
+
+def causes(result):
+    """The causes, each as a set of (variable, start, end)."""
+    found = {places(cause.slices) for cause in result.causes}
+    assert len(found) == len(result.causes), "a cause is listed twice"
+    return found
+
+
+def sets(*causes):
+    return {frozenset(cause) for cause in causes}
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "causality", *map(str, arguments)]
+
+
+def fmucause(*arguments, **options):
+    """Run the command line."""
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+VEHICLE_CAUSES = sets(
+    [("lidarRange", 4, 5)], [("lidarRange", 5, 6)], [("battery", 6, 7), ("brakes", 0, 10)]
+)
+"""The paper's answer."""
