@@ -1,0 +1,100 @@
+"""The page of one result."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import attrs
+from markupsafe import Markup
+
+from bridge.errors import InputError, listing
+from causality import sentences
+from causality.files import write_text
+from causality.report import tables
+from causality.report.figures import Runs, comparison_figure
+from causality.report.rendering import figures_json, plotly_js, template
+from causality.report.timeline import timeline_figure, timeline_rows
+from causality.result import Cause, Result
+
+
+@attrs.frozen(kw_only=True)
+class BatchPlace:
+    """Where a page stands in a batch."""
+
+    name: str
+    stamp: str
+    """Changes whenever the page would."""
+    index_url: str
+    library_url: str
+
+
+def save_report(result: Result, path: str | os.PathLike[str]) -> None:
+    """Write one HTML file that works offline, whole or not at all."""
+    write_text(path, report_html(result))
+
+
+def report_html(result: Result, place: BatchPlace | None = None) -> str:
+    """The page, with the plotting library in it unless it is part of a batch."""
+    runs = Runs(result)
+    figures = {
+        "timeline": timeline_figure(result),
+        **{f"cause-{rank}": runs.figure(cause) for rank, cause in enumerate(result.causes, 1)},
+    }
+    if not result.causes:
+        figures = {"actual": runs.figure(None), **figures}
+    if comparison := comparison_figure(result):
+        figures["comparison"] = comparison
+    files = tables.files(result)
+    model = listing(dict.fromkeys(name for key, name in files.items() if key.startswith("fmu")))
+    trace = place.name if place else files.get("trace")
+    return template("report").render(
+        _summary(result),
+        title=" on ".join(filter(None, (trace, model))) or "Result",
+        place=place,
+        stamp=place and place.stamp,
+        library_url=place and place.library_url,
+        library=None if place else Markup(plotly_js()),
+        figures=figures,
+        figures_json=figures_json(figures),
+        timeline_rows=len(timeline_rows(result)),
+        searched=tables.was_searched(result),
+        suspects=list(tables.suspect_rows(result)),
+        comparison=list(tables.comparison_rows(result)),
+        budget=tables.budget_rows(result),
+        sources=tables.source_rows(result),
+    )
+
+
+def notebook_html(result: Result) -> str:
+    """The result in words, with no script, so that it shows in any notebook and keeps it small."""
+    return template("notebook").render(_summary(result))
+
+
+@contextlib.contextmanager
+def read_from(file: Path) -> Iterator[None]:
+    """Blame a result file whose fields have the right types but do not fit each other."""
+    try:
+        yield
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
+        raise InputError(
+            f"{file} is damaged: its fields do not fit each other ({error!r}). "
+            "Run `fmucause explain` again."
+        ) from error
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    return {
+        "result": result,
+        "headline": sentences.headline(result),
+        "causes": [_in_words(result, cause) for cause in result.causes],
+        "coverage": list(sentences.coverage_sentences(result)),
+        "next_steps": list(sentences.next_steps(result)),
+    }
+
+
+def _in_words(result: Result, cause: Cause) -> dict[str, str]:
+    title = sentences.cause_title(result, cause)
+    change = sentences.cause_sentence(result, cause).removeprefix(f"{title}: ")
+    return {"title": title, "change": change, "details": sentences.cause_details(cause)}
