@@ -25,6 +25,10 @@ _MESSAGE_BYTES = 4096
 _THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+class ServerEnded(ModelError):
+    """No more workers can be started, whatever they were to do."""
+
+
 class ForkServer:
     """The parent's end. The server works in `folder`, and removes it when it ends."""
 
@@ -53,6 +57,10 @@ class ForkServer:
         """Start a worker on these descriptors, with `modules` imported. Returns its process id."""
         return self._ask({"fork": list(modules)}, [connection, pulse, log])
 
+    def fork_for(self, module: str, connection: int, log: int) -> int:
+        """Start a worker of another kind, which runs `serve(connection)` from `module`."""
+        return self._ask({"fork": [module], "serve": module}, [connection, log])
+
     def end(self, worker: int) -> int:
         """Kill a worker if it still lives. Returns its exit code, or minus its signal."""
         return self._ask({"end": worker}, [])
@@ -73,7 +81,9 @@ class ForkServer:
                 number, answer = map(int, line.split())
                 if number == self._asked:
                     return answer
-        raise ModelError("The process that starts workers has ended. Is the machine out of memory?")
+        raise ServerEnded(
+            "The process that starts workers has ended. Is the machine out of memory?"
+        )
 
 
 def serve(descriptor: int, folder: str) -> None:
@@ -92,7 +102,7 @@ def serve(descriptor: int, folder: str) -> None:
                     importlib.import_module(module)
                 if not (answer := os.fork()):
                     parent.close()
-                    _become_worker(folder, *descriptors)
+                    _become_worker(folder, message.get("serve", "bridge.worker"), descriptors)
                 workers.add(answer)
                 for each in descriptors:
                     os.close(each)
@@ -119,13 +129,14 @@ def _end(worker: int) -> int:
     return os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
 
 
-def _become_worker(folder: str, connection: int, pulse: int, log: int) -> None:
+def _become_worker(folder: str, module: str, descriptors: list[int]) -> None:
     import resource
     from multiprocessing.connection import Connection
 
     from bridge import worker
 
     try:
+        connection, *pulse, log = descriptors
         os.setpgid(0, 0)
         os.chdir(folder)  # where any file that an FMU writes is cleaned up
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -133,6 +144,6 @@ def _become_worker(folder: str, connection: int, pulse: int, log: int) -> None:
         for stream in (1, 2):
             os.dup2(log, stream)
         os.set_inheritable(connection, False)
-        worker.serve(Connection(connection), worker.open_pulse(pulse))
+        sys.modules[module].serve(Connection(connection), *map(worker.open_pulse, pulse))
     finally:
         os._exit(0)

@@ -118,3 +118,8 @@ class Batch:
 
     def with_verdict(self, verdict: Verdict) -> tuple[Outcome, ...]:
         return tuple(outcome for outcome in self.outcomes if outcome.verdict is verdict)
+
+    def __str__(self) -> str:
+        from causality.batch.summary import describe
+
+        return describe(self)

@@ -1,0 +1,164 @@
+"""Workers on a Dask cluster, which share no disk with the batch."""
+
+import concurrent.futures
+import contextlib
+import secrets
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from bridge.errors import InputError, ModelError
+from bridge.traces.binary import check_size, import_extra
+from causality.batch.crew import Crew
+from causality.batch.job import Answer, Job, Task
+from causality.explaining import versions
+
+distributed: Any = import_extra("distributed", "dask", "The scheduler", "Dask's")
+
+_RECOUNT_SECONDS = 1.0
+_LEAST_WINDOW = 4
+
+
+class ClusterWorkers:
+    """Each thread of a Dask worker waits on an analyst, so no FMU runs in Dask's processes."""
+
+    def __init__(self, job: Job, scheduler: Any, most: int | None) -> None:
+        self._most = most
+        self._name = f"fmucause-{secrets.token_hex(8)}"
+        self._count, self._counted_at = 0, -_RECOUNT_SECONDS
+        with contextlib.ExitStack() as stack:
+            own = not isinstance(scheduler, distributed.Client)
+            self._client = stack.enter_context(_connect(scheduler)) if own else scheduler
+            stack.callback(self._withdraw)
+            try:
+                self._client.register_plugin(_Janitor(self._name, self._client.id), self._name)
+                self._client.register_plugin(_Shipment(job), self._name)
+            except Exception as error:
+                raise InputError(
+                    f"The cluster did not accept the batch ({type(error).__name__}: {error}). "
+                    f"Install fmucause {versions()['fmucause']} on its scheduler and its workers."
+                ) from None
+            self._cleanup = stack.pop_all()
+
+    @property
+    def count(self) -> int:
+        if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS:
+            with self._connected():
+                self._count = sum(self._client.nthreads().values())
+            self._counted_at = time.monotonic()
+        return self._count
+
+    @property
+    def window(self) -> int:
+        """More than the workers can take, so that none waits and an adaptive cluster grows."""
+        return self._most or max(_LEAST_WINDOW, 2 * self.count)
+
+    def submit(self, task: Task) -> Any:
+        try:
+            check_size(task.trace.name, task.trace.stat().st_size)
+            parcel = _Parcel(self._name, task._replace(content=task.trace.read_bytes()))
+        except OSError as error:
+            raise InputError(f"{task.trace}: cannot be read ({error.strerror}).") from None
+        with self._connected():
+            return self._client.submit(parcel.explain, key=f"fmucause-{secrets.token_hex(16)}")
+
+    def collect(self, task: Task, future: Any) -> Answer:
+        """Dask itself gives the tasks of a lost worker to another."""
+        try:
+            with self._connected():
+                answer: Answer = future.result()
+        except distributed.KilledWorker:
+            return Answer.failed(
+                task, "Each worker that was given this trace was lost. Run the batch again."
+            )
+        return answer
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def _withdraw(self) -> None:
+        client = self._client
+        for remove in (client.unregister_worker_plugin, client.unregister_scheduler_plugin):
+            if client.status == "running":
+                with contextlib.suppress(Exception):  # the janitor does what is left
+                    remove(self._name)
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[None]:
+        lost = ModelError(
+            "The connection to the scheduler was lost. The finished results are kept: "
+            "run the batch again to go on."
+        )
+        if self._client.status != "running":
+            raise lost
+        try:
+            yield
+        except (OSError, concurrent.futures.CancelledError):
+            raise lost from None
+
+
+def _connect(address: Any) -> Any:
+    try:
+        if not (isinstance(address, str) and address.strip()):  # Dask would start a cluster
+            raise ValueError("this is no address")
+        return distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f'No Dask scheduler answers at "{address}" ({error}). '
+            "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
+        ) from None
+
+
+class _Parcel:
+    """A task, wrapped so that Dask does not look into it for keys."""
+
+    def __init__(self, shipment: str, task: Task) -> None:
+        self._shipment, self._task, self._version = shipment, task, versions()["fmucause"]
+
+    def explain(self) -> Answer:
+        worker = distributed.get_worker()
+        if (version := versions()["fmucause"]) != self._version:
+            raise InputError(
+                f"Worker {worker.address} has fmucause {version}. Install {self._version} there."
+            )
+        crew: Crew = worker.plugins[self._shipment].crew()
+        return crew.explain(self._task)
+
+
+class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc]
+    """The job, which Dask sends once to each worker, also to those that join later."""
+
+    def __init__(self, job: Job) -> None:
+        self._job: Job | None = job
+        self._crew: Crew | None = None
+
+    def setup(self, worker: Any) -> None:
+        self._lock = threading.Lock()
+
+    def crew(self) -> Crew:
+        with self._lock:
+            if self._job:
+                self._crew, self._job = Crew(self._job), None
+            if not self._crew:
+                raise ModelError("The batch has ended.")
+            return self._crew
+
+    def teardown(self, worker: Any) -> None:
+        with self._lock:
+            crew, self._crew, self._job = self._crew, None, None
+        if crew:
+            crew.close()
+
+
+class _Janitor(distributed.SchedulerPlugin):  # type: ignore[misc]
+    """Takes the job off the workers when the batch goes without doing so, as on kill -9."""
+
+    def __init__(self, name: str, client: str) -> None:
+        self._name, self._client = name, client
+
+    def remove_client(self, scheduler: Any, client: str) -> None:
+        if client == self._client:
+            scheduler.remove_plugin(self._name)
+            if self._name in scheduler.worker_plugins:
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self._name)

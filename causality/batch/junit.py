@@ -1,0 +1,46 @@
+"""A batch as JUnit XML: a test case per trace, which fails where the effect occurred."""
+
+import re
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from causality.batch.outcome import Batch, Outcome
+from causality.files import write_text
+
+_NOT_XML = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def save_junit(batch: Batch, path: Path) -> None:
+    totals = {
+        "name": "fmucause",
+        "tests": str(len(batch.outcomes)),
+        "failures": str(sum(outcome.effect_occurred for outcome in batch.outcomes)),
+        "errors": str(len(batch.errors)),
+        "time": f"{sum(outcome.seconds for outcome in batch.outcomes):.3f}",
+    }
+    root = Element("testsuites", totals)
+    SubElement(root, "testsuite", totals, skipped="0").extend(map(_case, batch.outcomes))
+    indent(root)
+    write_text(path, f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, "unicode")}\n')
+
+
+def _case(outcome: Outcome) -> Element:
+    seconds = f"{outcome.seconds:.3f}"
+    case = Element("testcase", classname="fmucause", name=_text(outcome.name), time=seconds)
+    # Jenkins shows the message and GitLab the body, so both name the causes.
+    if outcome.error is not None:
+        SubElement(case, "error", message=_text(outcome.error)).text = _text(outcome.error)
+    elif outcome.effect_occurred:
+        titles = "; ".join(cause.title for cause in outcome.causes)
+        message = f"{outcome.headline.removesuffix('.')}: {titles}." if titles else outcome.headline
+        causes = (f"{number}. {cause.sentence}" for number, cause in enumerate(outcome.causes, 1))
+        failure = SubElement(case, "failure", message=_text(message), type=str(outcome.verdict))
+        failure.text = _text("\n".join([outcome.headline, *causes]))
+    if outcome.warnings:
+        SubElement(case, "system-err").text = _text("\n".join(outcome.warnings))
+    return case
+
+
+def _text(text: str) -> str:
+    """With an escape for each character that XML cannot hold."""
+    return _NOT_XML.sub(lambda match: ascii(match[0])[1:-1], text)

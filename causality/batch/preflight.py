@@ -1,0 +1,58 @@
+"""Finding the faults of an analysis that no trace could make up for, before any work."""
+
+import contextlib
+from collections.abc import Iterable
+from pathlib import Path
+
+import attrs
+
+from bridge.context import build_context
+from bridge.errors import InputError, ModelError
+from bridge.grid import Grid
+from bridge.model import Model
+from bridge.simulator import Simulator
+from bridge.traces import Trace
+from causality.analysis import Analysis
+from causality.problem import open_model, pose
+from causality.suspects import resolve_suspects
+
+
+def preflight(analysis: Analysis, traces: Iterable[Path], *, runs_here: bool) -> None:
+    """Raise InputError where `analysis`, which has no trace, is bad whatever the trace."""
+    with open_model(analysis, workers=1) as model:
+        system = model.system
+        step = analysis.step_size or system.experiment.step or 1.0
+        one_step = Grid(analysis.start_time or 0.0, step, 1)
+        context = build_context(system, one_step, {}, analysis.parameters)
+        for mapped in analysis.columns.values():
+            system.signal(mapped.name, "[columns]: variable")
+        if fault := _fault(analysis, model, None):
+            _blame(fault, analysis, model, traces)
+        if runs_here:  # a cluster may be of another platform
+            routes = [
+                each.route for each in resolve_suspects(system, analysis.suspects)[0].values()
+            ]
+            timeout = analysis.search.simulation_timeout
+            with contextlib.suppress(ModelError):  # it may need the trace's values
+                Simulator(model, one_step, context, routes, (), timeout=timeout).close()
+
+
+def _blame(fault: str, analysis: Analysis, model: Model, traces: Iterable[Path]) -> None:
+    """Raise a fault that shows without a trace, unless one mends it, as by giving a stop time."""
+    if fault == _fault(analysis, model, Trace("", {})):  # it is met before the trace is read
+        raise InputError(fault)
+    recurs = False
+    for trace in traces:
+        if not (other := _fault(analysis, model, trace)):
+            return
+        recurs |= other == fault
+    if recurs:
+        raise InputError(fault)
+
+
+def _fault(analysis: Analysis, model: Model, trace: Path | Trace | None) -> str | None:
+    try:
+        pose(attrs.evolve(analysis, trace=trace), model)
+    except InputError as error:
+        return str(error)
+    return None

@@ -1,0 +1,176 @@
+"""The output folder: where each result goes, and whether the one that is there still holds."""
+
+import contextlib
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import attrs
+
+from bridge.archive import digest
+from bridge.errors import InputError
+from bridge.text import first_bytes
+from causality.analysis import Analysis
+from causality.analysis_file import to_table
+from causality.batch.job import Answer, Task
+from causality.batch.outcome import Outcome
+from causality.explaining import hashes
+from causality.files import PARTIAL_SUFFIX, write_text
+from causality.result import FORMAT, Result
+from causality.result_file import load_result
+
+_DRAFT = re.compile(r"\.[0-9a-f]{12}" + re.escape(PARTIAL_SUFFIX))
+_RESULT_START = b'{"format":%d,"verdict":' % FORMAT
+
+
+def result_names(traces: Collection[str]) -> dict[str, str]:
+    """NAME.json for each trace. Traces that would share one keep their suffix in it."""
+    stems = {name: _stem(name) for name in traces}
+    while True:
+        uses = Counter(stem.casefold() for stem in stems.values())
+        shared = [n for n, stem in stems.items() if stem != n and uses[stem.casefold()] > 1]
+        if not shared:
+            return {name: f"{stem}.json" for name, stem in stems.items()}
+        stems |= {name: name for name in shared}
+
+
+@contextlib.contextmanager
+def occupying(out: Path) -> Iterator[None]:
+    """Keep other batches out of the folder, and clear away the drafts of one that was killed."""
+    import fcntl
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(out, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}).") from None
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(
+                f"Another batch is writing to {out}. Wait for it, or name another folder."
+            ) from None
+        except OSError:
+            pass  # some network file systems have no locks
+        for draft in out.rglob(f".*{PARTIAL_SUFFIX}"):
+            if _DRAFT.fullmatch(draft.name):
+                with contextlib.suppress(OSError):
+                    draft.unlink()
+        yield
+    finally:
+        os.close(descriptor)
+
+
+class Store:
+    """It replaces and removes no file but a result."""
+
+    def __init__(self, out: Path, analysis: Analysis, traces: Mapping[str, Path]) -> None:
+        self._files = files = result_names(traces)
+        self.tasks = [Task(name, trace, out / files[name]) for name, trace in traces.items()]
+        self._out, self._analysis = out, analysis
+        self._taken = set(files.values())
+        self._hashes, self._settings = hashes(analysis), _settings(to_table(analysis))
+
+    def settled(self, task: Task) -> Outcome | None:
+        """The outcome of a task that needs no worker: its result still holds, or it is in error."""
+        try:
+            self._follow_renaming(task)
+            result = _earlier(task.file)
+            if result and self._holds(result, task):
+                self._record_paths(result, task)
+                return Outcome.of(task.name, task.file, result, reused=True)
+            if fault := _unreadable(task):
+                return self.keep(Answer.failed(task, fault))
+        except InputError as error:
+            return Answer.failed(task, error).outcome
+        except OSError as error:
+            return Answer.failed(task, f"{error.filename}: {error.strerror}.").outcome
+        return None
+
+    def keep(self, answer: Answer) -> Outcome:
+        """Write the result. A trace in error loses its outdated one."""
+        outcome = answer.outcome
+        file = self._out / self._files[outcome.name]
+        try:
+            if outcome.error is None:
+                write_text(file, answer.text)
+                return outcome
+        except InputError as error:
+            outcome = Outcome(name=outcome.name, error=str(error))
+        with contextlib.suppress(OSError):
+            file.unlink()
+        return outcome
+
+    def _holds(self, result: Result, task: Task) -> bool:
+        return (
+            result.complete
+            and _settings(result.analysis) == self._settings
+            and task.trace.is_file()
+            and result.hashes == self._hashes | {"trace": digest(task.trace)}
+        )
+
+    def _record_paths(self, result: Result, task: Task) -> None:
+        """The files may have moved unchanged, and `verify` has to find them."""
+        table = to_table(attrs.evolve(self._analysis, trace=task.trace))
+        if _places(result.analysis) != _places(table):
+            attrs.evolve(result, analysis=table).save(task.file)
+
+    def _follow_renaming(self, task: Task) -> None:
+        """A result's name changes when another trace with the same stem comes or goes."""
+        for name in {f"{_stem(task.name)}.json", f"{task.name}.json"} - self._taken:
+            former = self._out / name
+            if former.is_file() and not task.file.exists():
+                with contextlib.suppress(InputError):
+                    if Path(str(load_result(former).analysis.get("trace"))).name == task.trace.name:
+                        former.rename(task.file)
+
+
+def _stem(name: str) -> str:
+    return name.removesuffix(PurePosixPath(name).suffix)
+
+
+def _unreadable(task: Task) -> str | None:
+    if task.trace.is_dir():
+        return f"{task.name} cannot be listed. Check the folder's permissions."
+    try:
+        first_bytes(task.trace, 1)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _earlier(file: Path) -> Result | None:
+    """The result in a file. None where there is no file, or one that is damaged."""
+    if not file.exists():
+        return None
+    with contextlib.suppress(InputError):
+        return load_result(file)
+    start = b"".join(first_bytes(file, 100).rstrip(b"\0").split())[: len(_RESULT_START)]
+    if not _RESULT_START.startswith(start):
+        raise InputError(
+            f"{file} is where the result belongs, but is no result that this release can read. "
+            "Move it, or name another output folder."
+        )
+    return None
+
+
+def _settings(table: Mapping[str, Any]) -> str:
+    """An analysis without its paths, as a result file has it. The order of names counts."""
+    rest = {key: value for key, value in table.items() if key not in _paths(table)}
+    rest["fmus"] = list(table.get("fmus", ()))
+    return json.dumps(json.loads(json.dumps(rest), parse_constant=lambda _: None))
+
+
+def _paths(table: Mapping[str, Any]) -> dict[str, Any]:
+    named = {key: table.get(key) for key in ("fmu", "trace", "reference")}
+    return {key: path for key, path in named.items() if isinstance(path, str)}
+
+
+def _places(table: Mapping[str, Any]) -> list[str]:
+    paths = (*_paths(table).values(), *table.get("fmus", {}).values())
+    return [os.path.realpath(path) for path in paths]

@@ -1,0 +1,117 @@
+"""A batch as a table and in words."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from bridge.text import as_cell
+from causality.batch.outcome import Batch, Outcome
+from causality.files import replacing
+from causality.result import Verdict
+
+SUMMARY = "summary.csv"
+
+_COLUMNS = (
+    *("trace", "verdict", "cause", "variables", "responsibility", "change", "failure_time"),
+    *("complete", "result", "message", "warnings"),
+)
+_HEADING = ",".join(_COLUMNS[:4]).encode()
+_LINES_SHOWN = 10
+
+
+def is_summary(path: Path) -> bool:
+    """Whether a batch wrote this file."""
+    try:
+        if path.name != SUMMARY or not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(100)  # it may have been saved again from a spreadsheet
+        return _HEADING in start.replace(b";", b",").replace(b'"', b"")
+    except OSError:
+        return False
+
+
+def save_summary(batch: Batch, out: Path) -> None:
+    """Write a row for each trace and cause, and one for each trace that has no cause."""
+    with (
+        replacing(out / SUMMARY) as draft,
+        draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.DictWriter(file, _COLUMNS)
+        writer.writeheader()
+        for outcome in batch.outcomes:
+            for row in _rows(outcome, out):
+                writer.writerow(
+                    {key: as_cell(v) if isinstance(v, str) else v for key, v in row.items()}
+                )
+
+
+def describe(batch: Batch) -> str:
+    """How many traces show the failure, which share a cause, and which could not be analysed."""
+    failing = sum(outcome.effect_occurred for outcome in batch.outcomes)
+    counts = [(len(group.outcomes), group.title) for group in batch.groups]
+    counts += [
+        (len(batch.with_verdict(Verdict.NO_CAUSE_FOUND)), "no cause was found"),
+        (len(batch.with_verdict(Verdict.NOT_REPRODUCED)), "not reproduced by the re-simulation"),
+        (sum(not each.complete for each in batch.outcomes), "the time budget ran out"),
+    ]
+    total, errors = len(batch.outcomes), batch.errors
+    lines = [
+        f"{total:,} trace{'s' * (total != 1)}: {failing:,} failed, "
+        f"{total - failing - len(errors):,} passed, {len(errors):,} could not be analysed."
+    ]
+    if failing:
+        width = len(f"{failing:,}")
+        lines += ["", "By cause (a trace may have several):"]
+        lines += [f"  {n:{width},} of {failing:,}: {title}" for n, title in counts if n]
+    if errors:
+        reasons = [_reason(each) for each in errors]
+        lines += ["", "Not analysed:", *(f"  {line}" for line in _cut_short(reasons))]
+    return "\n".join(lines)
+
+
+def common_warnings(batch: Batch) -> list[str]:
+    """Each warning once, the most frequent first."""
+    counts = Counter(warning for each in batch.outcomes for warning in set(each.warnings))
+    first = {warning: each.name for each in reversed(batch.outcomes) for warning in each.warnings}
+    lines = [
+        f"{first[warning]}{f' and {count - 1:,} more' * (count > 1)}: {warning}"
+        for warning, count in sorted(counts.items(), key=lambda pair: (-pair[1], pair[0]))
+    ]
+    return _cut_short(lines)
+
+
+def _rows(outcome: Outcome, out: Path) -> Iterator[dict[str, object]]:
+    if outcome.file is None:
+        yield {"trace": outcome.name, "verdict": "error", "message": outcome.error}
+        return
+    shared: dict[str, object] = {
+        "trace": outcome.name,
+        "verdict": outcome.verdict,
+        "failure_time": outcome.failure_time,
+        "complete": str(outcome.complete).lower(),
+        "result": outcome.file.relative_to(out).as_posix(),
+        "message": outcome.headline,
+        "warnings": " ".join(outcome.warnings),
+    }
+    if not outcome.causes:
+        yield shared
+    for number, cause in enumerate(outcome.causes, 1):
+        yield shared | {
+            "cause": number,
+            "variables": " with ".join(cause.variables),
+            "responsibility": cause.responsibility,
+            "change": cause.change,
+            "message": cause.sentence,
+        }
+
+
+def _reason(outcome: Outcome) -> str:
+    line = str(outcome.error).partition("\n")[0]
+    return line if line.startswith(outcome.name) else f"{outcome.name}: {line}"
+
+
+def _cut_short(lines: list[str]) -> list[str]:
+    hidden = len(lines) - _LINES_SHOWN
+    return lines[:_LINES_SHOWN] + [f"{hidden:,} more are in {SUMMARY}."] * (hidden > 0)
