@@ -1,0 +1,70 @@
+"""Measures the speed and accuracy of fmucause, and prints the figures as Markdown.
+
+Example: python scripts/benchmark.py --quick mutants counterfactual
+"""
+
+import argparse
+import importlib
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from scripts.benchmarks.report import Options, Report, machine, targets_table
+
+PARTS = {
+    "mutants": "the paper's experiment on twelve systems",
+}
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="parts:\n" + "\n".join(f"  {name:<16}{text}" for name, text in PARTS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    add("parts", nargs="*", metavar="PART", help="default: all")
+    add("--quick", action="store_true", help="fewer and smaller cases")
+    add(
+        "--out", type=Path, metavar="DIR", help="for figures and analysis files; default: a new one"
+    )
+    add("--only", metavar="PATTERN", help="the mutants to analyse, as in 'tanks-2.m3.*'")
+    add("--time-budget", type=float, metavar="SECONDS", help="for each analysis of a mutant")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.parts if name not in PARTS]:
+        parser.error(f'there is no part "{unknown[0]}". Pick from: {", ".join(PARTS)}.')
+    if arguments.time_budget is not None and not arguments.time_budget > 0:
+        parser.error("--time-budget must be above 0.")
+    try:
+        arguments.out = (arguments.out or Path(tempfile.mkdtemp(prefix="benchmark-"))).absolute()
+        arguments.out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        parser.error(f"{error.filename}: cannot make the folder ({error.strerror}). Pick another.")
+    return arguments
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    facts = machine() | {"mode": "quick" if arguments.quick else "full"}
+    print("# Benchmark\n", *(f"- {key}: {value}" for key, value in facts.items()), sep="\n")
+    reports: list[Report] = []
+    for name in dict.fromkeys(arguments.parts or PARTS):
+        options = Options(
+            arguments.out / name, arguments.quick, arguments.only, arguments.time_budget
+        )
+        options.folder.mkdir(exist_ok=True)
+        report = importlib.import_module(f"scripts.benchmarks.{name}").run(options)
+        reports.append(report)
+        print(f"\n{report}", flush=True)
+        figures = json.dumps({"machine": facts, **report.raw()}, indent=1)
+        (arguments.out / f"{name}.json").write_text(figures + "\n")
+    if targets := [target for report in reports for target in report.targets]:
+        print(f"\n## Targets\n\n{targets_table(targets)}")
+    print(f"\nThe raw figures are in {arguments.out}.", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()

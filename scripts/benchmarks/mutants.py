@@ -1,0 +1,143 @@
+"""The paper's experiment (section 6.4): mutants of twelve systems, with more and more suspects."""
+
+import fnmatch
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+import attrs
+
+from causality import explain, verify
+from fmus.benchmarks import SYSTEMS
+from scripts.benchmarks import growth
+from scripts.benchmarks.analyses import write_analysis
+from scripts.benchmarks.mutation import RULE, Mutant, Subject
+from scripts.benchmarks.outcome import FEW_SUSPECTS, Outcome, stages
+from scripts.benchmarks.report import Options, Report, Target, figure, progress, table
+
+_MUTANTS, _QUICK_MUTANTS = 5, 1
+_QUICK_SYSTEMS = ("glycemic-1", "glycemic-4", "oscillator-4", "oscillator-32", "tanks-1", "tanks-2")
+_QUICK_SECONDS = 5.0
+_LARGEST = "oscillator-32"
+
+
+def run(options: Options) -> Report:
+    if options.quick and not options.time_budget:
+        options = attrs.evolve(options, time_budget=_QUICK_SECONDS)
+    systems = _QUICK_SYSTEMS if options.quick else SYSTEMS
+    outcomes = [outcome for name in systems for outcome in _outcomes(name, options)]
+    if not outcomes:
+        raise SystemExit(
+            f'--only "{options.only}" matches no case. '
+            "Cases are named by system, mutant and number of suspects, as in tanks-2.m3.s7."
+        )
+    staged = [each for each in outcomes if each.suspects in stages(each.variables)]
+    paragraphs = [
+        RULE,
+        "Times are means over the mutants, from loading the FMU to the result, on all cores. "
+        '"Found" counts the mutants whose variable is in a cause, of those where it is a suspect.',
+        f"Each analysis is stopped after {options.time_budget:g} s." if options.time_budget else "",
+        _summary(staged),
+        _misses(outcomes),
+        *growth.answers(outcomes, options.folder / "growth.svg"),
+    ]
+    whole = not (options.quick or options.only)
+    targets = [_accuracy(staged, whole), *_many_suspects(staged, whole)]
+    return Report("Mutants", paragraphs, {"outcomes": outcomes}, targets)
+
+
+def _outcomes(name: str, options: Options) -> Iterator[Outcome]:
+    count = _QUICK_MUTANTS if options.quick else _MUTANTS
+    sizes = sorted({*stages(len(SYSTEMS[name].variables)), FEW_SUSPECTS})
+    cases = {f"{name}.m{n + 1}.s{size}": (n, size) for n in range(count) for size in sizes}
+    if wanted := fnmatch.filter(cases, options.only or "*"):
+        subject = Subject(name, options.folder)
+        mutants = subject.mutants(count)
+        for case in wanted:
+            number, size = cases[case]
+            yield _analyse(case, subject, mutants[number], subject.order[:size], options)
+
+
+def _analyse(
+    case: str, subject: Subject, mutant: Mutant, suspects: list[str], options: Options
+) -> Outcome:
+    search = {"search": {"time_budget": options.time_budget}} if options.time_budget else {}
+    settings = subject.settings(mutant, suspects) | search
+    result = explain(write_analysis(options.folder / f"{case}.toml", settings))
+    sets = sorted({cause.variables for cause in result.causes})
+    found = any(mutant.variable in each for each in sets) if mutant.variable in suspects else None
+    outcome = Outcome(
+        case=case,
+        mutant=mutant,
+        variables=len(subject.order),
+        suspects=len(suspects),
+        seconds=result.seconds,
+        simulations=result.simulations,
+        steps=result.search.steps,
+        complete=result.complete,
+        causes=len(result.causes),
+        sets=sets,
+        found=found,
+        repairable=subject.repairable(mutant) if found is False else None,
+        problems=verify(result).problems,
+    )
+    progress(str(outcome))
+    return outcome
+
+
+def _summary(outcomes: Sequence[Outcome]) -> str:
+    groups: dict[tuple[str, int], list[Outcome]] = {}
+    for each in outcomes:
+        groups.setdefault((each.system, each.suspects), []).append(each)
+    rows = [
+        (
+            *key,
+            fmean(each.seconds for each in group),
+            fmean(each.simulations for each in group),
+            fmean(each.causes for each in group),
+            _found(group),
+            not any(each.problems for each in group),
+        )
+        for key, group in groups.items()
+    ]
+    headings = ("system", "suspects", "seconds", "simulations", "causes", "found", "all verify")
+    return table(headings, rows) if rows else ""
+
+
+def _misses(outcomes: Sequence[Outcome]) -> str:
+    rows = [(each.case, each.mutant, "; ".join(each.faults)) for each in outcomes if each.faults]
+    return table(("case", "mutant", "what went wrong"), rows) if rows else ""
+
+
+def _found(outcomes: Sequence[Outcome]) -> str:
+    found = [each.found for each in outcomes if each.found is not None]
+    return f"{sum(found)} of {len(found)}"
+
+
+def _accuracy(outcomes: Sequence[Outcome], whole: bool) -> Target:
+    failing = sum(len(each.problems) for each in outcomes)
+    missed = [each for each in outcomes if each.found is False]
+    refuted = failing or any(each.complete for each in missed)
+    witnesses = sum(each.causes for each in outcomes)
+    return Target(
+        "mutants whose variable is found, where it is a suspect",
+        "all; and every witness verifies",
+        f"{_found(outcomes)}; {witnesses - failing:,} of {witnesses:,} witnesses verify",
+        False if refuted else (whole and not missed) or None,
+    )
+
+
+def _many_suspects(outcomes: Sequence[Outcome], whole: bool) -> Iterator[Target]:
+    fewest, _, most = stages(len(SYSTEMS[_LARGEST].variables))
+    few, many = (
+        [each for each in outcomes if (each.system, each.suspects) == (_LARGEST, size)]
+        for size in (fewest, most)
+    )
+    if few and many:
+        low, high = (fmean(each.simulations for each in group) for group in (few, many))
+        yield Target(
+            f"{most} suspects against {fewest} on the largest oscillator, causes of up to three "
+            "variables",
+            "at most 5 times the simulations",
+            f"{high / low:.2f} times ({figure(high)} against {figure(low)})",
+            high <= 5 * low if whole and all(each.complete for each in few + many) else None,
+        )
