@@ -11,6 +11,7 @@ import attrs
 
 from bridge.errors import InputError
 from bridge.model import available_cores
+from bridge.text import first_bytes
 from causality.analysis import Analysis
 from causality.analysis_file import AnalysisLike, as_analysis, located
 from causality.batch.job import Job, Task, with_paths
@@ -66,6 +67,8 @@ def explain_batch(
     ]
     found = find_traces(traces, folder, inputs)
     _check_outputs(folder, junit, [*inputs, *found.values()])
+    if report:
+        _check_index(folder / "index.html")
     with located(analysis):
         preflight(settings, found.values(), runs_here=scheduler is None)
         store = Store(folder, settings, found)
@@ -110,6 +113,14 @@ def _check_outputs(out: Path, junit: str | os.PathLike[str] | None, inputs: list
             )
 
 
+def _check_index(index: Path) -> None:
+    if index.exists() and b"fmucause</title>" not in first_bytes(index, 4096):
+        raise InputError(
+            f"{index} is not the index of a batch, and would be replaced. "
+            "Move it, name another output folder, or use --no-report."
+        )
+
+
 def _hire(analysis: Analysis, workers: int | None, scheduler: Any) -> Workers:
     if scheduler is None:
         return LocalWorkers(Job.of(analysis), workers or available_cores())
@@ -131,8 +142,9 @@ def _work(
         if answer:
             yield store.keep(answer)
             done += 1
-        waiting, left = not workers.count, len(tasks) - done
-        if waiting and not done:
+        count, left = workers.count, len(tasks) - done
+        if not count and not done:
             began = time.monotonic()
-        seconds = (time.monotonic() - began) / done * left if done else None
-        progress(BatchProgress(total - left, total, seconds, waiting))
+        paced = done and done >= min(count, len(tasks))
+        seconds = (time.monotonic() - began) / done * left if paced else None
+        progress(BatchProgress(total - left, total, seconds, waiting=not count))

@@ -1,6 +1,5 @@
 """Which files a batch takes as its traces."""
 
-import glob
 import itertools
 import os
 import re
@@ -56,9 +55,15 @@ def _expand(source: str) -> tuple[Path, list[Path], bool]:
         raise InputError(f'"{source}": no such folder of traces. Check the name.')
     literal = list(itertools.takewhile(lambda part: not _WILDCARD.search(part), path.parts))
     root, pattern = Path(*literal).absolute(), Path(*path.parts[len(literal) :])
-    matches = glob.glob(str(pattern), root_dir=root, recursive=True)  # noqa: PTH207
-    chosen = bool(path.suffix) and not _WILDCARD.search(path.suffix)
-    return root, [root / each for each in matches if not Path(each).name.startswith("~$")], chosen
+    try:
+        matches = [
+            match
+            for match in root.glob(str(pattern))
+            if not any(part.startswith(_HIDDEN) for part in match.relative_to(root).parts)
+        ]
+    except (OSError, ValueError) as error:
+        raise InputError(f'"{source}" cannot be used as a pattern: {error}.') from None
+    return root, matches, bool(path.suffix) and not _WILDCARD.search(path.suffix)
 
 
 def _walk(folder: Path, barred: set[Path]) -> Iterator[Path]:
