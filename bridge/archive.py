@@ -3,15 +3,11 @@
 import hashlib
 import os
 import shutil
-import subprocess
-import sys
-import sysconfig
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
 
 from bridge import limits
-from bridge.cache import cached_folder
 from bridge.errors import InputError
 
 
@@ -60,32 +56,9 @@ def unpack(path: Path, folder: Path) -> None:
 
 def compile_sources(path: Path, folder: Path) -> None:
     """Give the FMU unpacked in `folder` a binary for this platform. It is compiled once."""
+    from bridge import sources
 
-    def build(draft: Path) -> None:
-        script = "import sys, fmpy.build; fmpy.build.build_platform_binary(sys.argv[1])"
-        # FMPy looks for cmake on PATH, which lacks an environment that is not activated.
-        search_path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
-        done = subprocess.run(
-            [sys.executable, "-P", "-c", script, folder],
-            env={**os.environ, "PATH": search_path, "TMPDIR": str(folder.parent)},
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        )
-        if done.returncode or not (folder / "binaries").is_dir():
-            lines = done.stdout.splitlines()
-            shown = [line for line in lines if "error" in line.lower()][:8] or lines[-8:]
-            raise InputError(
-                f"{path} has no binary for this platform, and its sources did not compile. "
-                "Install a C compiler and make, or export it with a Linux binary.\n"
-                + "\n".join(shown)
-            )
-        shutil.copytree(folder / "binaries", draft / "binaries")
-
-    built = cached_folder(f"sources-{sysconfig.get_platform()}-{digest(path)[:32]}", build)
-    shutil.copytree(built, folder, dirs_exist_ok=True)
+    sources.compile_sources(path, folder)
 
 
 _MANIFESTS = ("modelDescription.xml", "SystemStructure.ssd")

@@ -51,31 +51,20 @@ class Fmu:
 
 def read_description(path: Path, folder: Path) -> tuple[Fmu, list[Variable]]:
     """Describe the FMU that was unpacked from `path` into `folder`."""
+    from bridge.model_xml import parse
+
     if not (folder / "modelDescription.xml").is_file():
         raise InputError(
             f"{path} has no modelDescription.xml at its top, so it is not an FMU. "
             "Export it again, or zip the contents of its folder rather than the folder."
         )
     try:
-        model, warnings = _parse(path, folder)
+        model, warnings = parse(path, folder)
         return _fmu(path, folder, model, warnings), list(_variables(model, folder))
     except Exception as error:  # FMPy raises bare Exception, and whatever a damaged file causes
         raise InputError(
             f"{path}: its modelDescription.xml cannot be read ({error}). Export the FMU again."
         ) from None
-
-
-def _parse(path: Path, folder: Path) -> tuple[Any, tuple[str, ...]]:
-    from fmpy.model_description import ValidationError, read_model_description
-
-    try:
-        return read_model_description(folder), ()
-    except ValidationError as error:
-        warning = (
-            f"{path.name} breaks the FMI standard in {len(error.problems)} place(s) and is used "
-            f"all the same. The first: {error.problems[0]}"
-        )
-        return read_model_description(folder, validate=False), (warning,)
 
 
 def _fmu(path: Path, folder: Path, model: Any, warnings: tuple[str, ...]) -> Fmu:

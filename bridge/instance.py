@@ -4,6 +4,7 @@ import abc
 import ctypes
 import functools
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,10 @@ TERMINATED = -1
 """Beside the FMI statuses: a step after which the FMU asks to end the simulation."""
 
 _STATUSES = ("OK", "Warning", "Discard", "Error", "Fatal", "Pending")
+_DISPENSABLE = re.compile(
+    "FMU[sS]tate|Reset|Status|CancelStep|(Directional|Adjoint|Input|Output)Derivative"
+)
+"""Functions that a run can do without. Some exporters leave out those that they do not support."""
 
 
 class Entry(NamedTuple):
@@ -49,7 +54,7 @@ class Instance(abc.ABC):
         """Whether a snapshot from before the current step may yet be restored."""
         directory = Path.cwd()
         try:
-            self.fmpy = binding(
+            self.fmpy = _lenient(binding)(
                 guid=fmu.token,
                 modelIdentifier=interface.identifier,
                 unzipDirectory=str(fmu.folder),
@@ -63,6 +68,7 @@ class Instance(abc.ABC):
         self.instantiate()
 
     def instantiate(self) -> None:
+        self._defer_sets()
         try:
             if self.fmu.version == 3:
                 self.fmpy.instantiate(logMessage=_log)
@@ -81,7 +87,13 @@ class Instance(abc.ABC):
         getattr(self.fmpy, name)(self.fmpy.component)
 
     def reset(self) -> None:
+        self._defer_sets()
         self.fmpy.reset()
+
+    def _defer_sets(self) -> None:
+        """FMI 2 values wait for fmi2SetupExperiment, in which 20-sim's FMUs overwrite them."""
+        self._deferred: list[tuple[str, Sequence[int], Sequence[Any]]] | None
+        self._deferred = [] if self.fmu.version == 2 else None
 
     def enter_initialisation(self, grid: Grid) -> None:
         tolerance = self.fmu.experiment.tolerance
@@ -89,6 +101,9 @@ class Instance(abc.ABC):
             self.fmpy.enterInitializationMode(tolerance, grid.start, _end(grid))
         elif self.fmu.version == 2:
             self.fmpy.setupExperiment(tolerance, grid.start, _end(grid))
+            deferred, self._deferred = self._deferred, None
+            for arguments in deferred or ():
+                self.set(*arguments)
             self.fmpy.enterInitializationMode()
 
     def exit_initialisation(self, grid: Grid) -> None:
@@ -105,6 +120,9 @@ class Instance(abc.ABC):
         return [float(value) for value in values]
 
     def set(self, type_: str, references: Sequence[int], values: Sequence[Any]) -> None:
+        if self._deferred is not None:
+            self._deferred.append((type_, references, values))
+            return
         if type_ == "Boolean":
             values = [bool(value) for value in values]
         elif type_ not in ("Real", "Float64", "Float32", "String"):
@@ -173,6 +191,29 @@ def call_failed(call: str, status: int) -> CallFailed:
     return CallFailed(fault, f"{call} returned {label}")
 
 
+class _Library:
+    """A loaded binary, in which a dispensable function that is missing returns Error."""
+
+    def __init__(self, loaded: ctypes.CDLL) -> None:
+        self._loaded = loaded
+
+    def __getattr__(self, name: str) -> Any:
+        if hasattr(self._loaded, name) or not _DISPENSABLE.search(name.rpartition("_")[2]):
+            return getattr(self._loaded, name)
+        return ctypes.CFUNCTYPE(ctypes.c_int)(lambda: _STATUSES.index("Error"))
+
+
+@functools.cache
+def _lenient(binding: Any) -> Any:
+    """FMPy's class `binding` on a `_Library`. FMPy tells the FMI version by the class's name."""
+
+    def load_functions(self: Any) -> None:
+        self.dll = _Library(self.dll)
+        binding._loadFunctions(self)
+
+    return type(binding.__name__, (binding,), {"_loadFunctions": load_functions})
+
+
 def _end(grid: Grid) -> float:
     """A stop time that the last step does not pass by a rounding error."""
     return max(grid.stop, grid.at(grid.steps - 1) + grid.step)
@@ -203,5 +244,10 @@ def _loading_advice(fmu: Fmu, error: Exception) -> str:
         return (
             f"{fmu.path} needs the system library {reason.split(':')[0]}, which is not installed. "
             "Install it or add its folder to LD_LIBRARY_PATH, or export the FMU statically linked."
+        )
+    if old := re.match(r"(\S+): version [`'](\S+)' not found", reason):
+        return (
+            f"{fmu.path} needs a newer {Path(old[1]).name} than this system's, one with {old[2]}. "
+            "Run it on a newer system, or export the FMU on an older one."
         )
     return f"{fmu.path}: its binary cannot be loaded ({reason}). Export it again for this platform."

@@ -162,6 +162,12 @@ def _check_connections(system: System) -> list[str]:
                 f'{written}: this input is already driven by "{first.output}" '
                 f'(as "{first.input}"). Keep one of the two connections.'
             )
+        (low, high), (least, most) = sink.representable, source.representable
+        if sink.kind == "integer" and (least < low or most > high):
+            warnings.append(
+                f"{written} passes {source.type} to an input of type {sink.type}, so a value "
+                f"outside {low:.0f} to {high:.0f} would arrive wrong."
+            )
         if sink.unit and source.unit and sink.unit != source.unit and not scaled:
             warnings.append(
                 f"{written} passes {source.unit} to an input in {sink.unit}, unconverted."

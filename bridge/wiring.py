@@ -257,6 +257,12 @@ class _Layout:
         slot, sign, shift = self.written(variable)
         self.drives[slot] = Drive(slot, 0.0, source, sign * factor, sign * offset + shift)
         self.given.add(slot)
+        # Inputs are written once before any output is read. An output that declares no start
+        # value then passes on the input's own: 0 may be a divisor, or no item of an enumeration.
+        _, _, _, factor, offset = self.drives[slot]
+        output = self.drives[source].source
+        if factor and self.starts[slot] and not self.starts[output]:
+            self.starts[output] = (self.starts[slot] - offset) / factor
 
     def state(self, variable: Variable) -> Record:
         assert variable.state is not None

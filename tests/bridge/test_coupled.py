@@ -1,7 +1,5 @@
 """Several FMUs as one system."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,22 +9,15 @@ from bridge.grid import Grid
 from bridge.intervention import Forcing
 from bridge.model import Model
 from bridge.routes import Router, Way
-from bridge.simulator import Simulator
-from fmus.build import build_fmu
+from tests.bridge.rig import kinds, simulator_of
 from tests.real import real_fmu
 
 GRID = Grid(0.0, 0.125, 8)
 ROWS = np.arange(9.0)
 
 
-def kinds(fmi, co_simulation=True):
-    source = Path(__file__).parents[1] / "models" / "kinds.c"
-    return build_fmu(source, fmi=fmi, co_simulation=co_simulation)
-
-
 def simulator(model, signals, forced=(), context=None, grid=GRID, **options):
-    routes = [Router(model.system).route(name) for name in forced]
-    return Simulator(model, grid, context or {}, routes, signals, **options)
+    return simulator_of(model, grid, signals, forced, context, **options)
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import math
-from pathlib import Path
 
 import numpy as np
 import psutil
@@ -18,45 +17,18 @@ from bridge.grid import Grid
 from bridge.intervention import Forcing
 from bridge.model import Model
 from bridge.routes import Router
-from bridge.runner import Restart, Runner, Shortcuts
+from bridge.runner import Restart, Shortcuts
 from bridge.simulator import Simulator
-from bridge.system import Blueprint, assemble
-from bridge.wiring import wire
 from fmus.build import MODELS, build_fmu
+from tests.bridge.rig import TEST_MODELS, Rig, system_of
 from tests.real import real_fmu
 
 SECOND = Grid(0.0, 0.01, 100)
 
 
 def exchange_only(name, fmi):
-    folder = MODELS if name == "vehicle" else Path(__file__).parents[1] / "models"
+    folder = MODELS if name == "vehicle" else TEST_MODELS
     return build_fmu(folder / f"{name}.c", fmi=fmi, co_simulation=False)
-
-
-class Rig:
-    """Runs one FMU in this process."""
-
-    def __init__(self, fmu, folder, grid, signals, context, forced, shortcuts):
-        system = assemble(Blueprint({"": fmu}), folder)
-        routes = [Router(system).route(name) for name in forced]
-        wiring = wire(system, grid, context, routes, signals)
-        self.runner = Runner(wiring, shortcuts, np.zeros(3, dtype=np.int64))
-        self.shape = (len(signals), grid.rows)
-
-    def run(self, *forcings, actual=None):
-        signals = np.empty(self.shape)
-        self.runner.run(forcings, signals, actual)
-        return signals
-
-
-@pytest.fixture(params=[2, 3], ids=["fmi2", "fmi3"])
-def fmi(request):
-    return request.param
-
-
-@pytest.fixture(params=[True, False], ids=["compiled", "reference"])
-def compiled(request):
-    return request.param
 
 
 @pytest.fixture
@@ -64,7 +36,7 @@ def rig(fmi, compiled, tmp_path_factory):
     def make(name, grid, signals, context=None, forced=(), restart=Restart.RESET, loop=compiled):
         shortcuts = Shortcuts(restart, compiled=loop)
         fmu, folder = exchange_only(name, fmi), tmp_path_factory.mktemp(name)
-        return Rig(fmu, folder, grid, signals, context or {}, forced, shortcuts)
+        return Rig(system_of(fmu, folder), grid, signals, context or {}, forced, shortcuts)
 
     return make
 
@@ -201,7 +173,7 @@ def test_a_run_that_cannot_go_on_says_why(rig, name, context, fault, detail):
 @contextlib.contextmanager
 def tampered(fmi, compiled, folder, action, after):
     """A started metronome, in which `after` sees the arguments of `action` and gives its status."""
-    system = assemble(Blueprint({"": exchange_only("metronome", fmi)}), folder)
+    system = system_of(exchange_only("metronome", fmi), folder)
     instance = exchange.ModelExchange("", system.fmus[0])
     name = instance.function(action)
     original = instance.fmpy._functions[name]
@@ -261,13 +233,14 @@ def test_an_error_inside_cvode_names_the_call(fmi, compiled, tmp_path):
 
 def test_it_runs_without_its_extension(tmp_path, monkeypatch):
     monkeypatch.setattr(exchange, "COMPILED", False)
-    lag = Rig(exchange_only("lag", 2), tmp_path, SECOND, ["x"], {}, [], Shortcuts(compiled=True))
+    system = system_of(exchange_only("lag", 2), tmp_path)
+    lag = Rig(system, SECOND, ["x"], {}, [], Shortcuts(compiled=True))
     assert_allclose(lag.run()[0], np.exp(-SECOND.time), atol=1e-6)
 
 
 def test_thousands_of_runs_take_no_memory(tmp_path):
     fmu, shortcuts = exchange_only("lag", 3), Shortcuts(Restart.RESET)
-    lag = Rig(fmu, tmp_path, Grid(0.0, 0.1, 2), ["x"], {}, ["x"], shortcuts)
+    lag = Rig(system_of(fmu, tmp_path), Grid(0.0, 0.1, 2), ["x"], {}, ["x"], shortcuts)
     sizes = []
     for runs in (200, 5000):
         for _ in range(runs):

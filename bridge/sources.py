@@ -1,0 +1,96 @@
+"""A binary for an FMU that has only sources.
+
+FMPy's own build would not do: it needs CMake, stops at any validation error, compiles only the
+first set of sources, and can leave a prefix on the functions' names.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+import fmpy
+
+from bridge.archive import digest
+from bridge.cache import cached_folder
+from bridge.errors import InputError
+from bridge.model_xml import parse
+
+_FLAGS = (
+    *("-O2", "-shared", "-fPIC", "-fcommon", "-w", "-DFMI3_OVERRIDE_FUNCTION_PREFIX"),
+    # So that a model's own function, such as step, wins over the C library's.
+    *(["-Wl,-Bsymbolic"] if sys.platform == "linux" else []),
+)
+_LINES_SHOWN = 8
+
+
+def compile_sources(path: Path, folder: Path) -> None:
+    """Give the FMU unpacked in `folder` binaries for this platform. They are compiled once."""
+
+    def build(draft: Path) -> None:
+        model, _ = parse(path, folder)
+        platform = fmpy.platform if model.fmiMajorVersion == 2 else fmpy.platform_tuple
+        binaries = draft / "binaries" / platform
+        binaries.mkdir(parents=True)
+        interfaces = (model.coSimulation, model.modelExchange)
+        for identifier in {Path(each.modelIdentifier).name for each in interfaces if each}:
+            arguments = _arguments(path, model, identifier)
+            _compile(path, folder, arguments, binaries / (identifier + fmpy.sharedLibraryExtension))
+
+    built = cached_folder(f"sources-{fmpy.platform_tuple}-{digest(path)[:32]}", build)
+    shutil.copytree(built, folder, dirs_exist_ok=True)
+
+
+def _arguments(path: Path, model: Any, identifier: str) -> list[str]:
+    """The files, macros and include folders that the FMU lists, relative to its sources."""
+    own = [each for each in model.buildConfigurations if each.modelIdentifier == identifier]
+    arguments = []
+    for configuration in (own or model.buildConfigurations)[:1]:
+        for group in configuration.sourceFileSets:
+            arguments += [f"./{name}".replace("\\", "/") for name in group.sourceFiles]
+            arguments += [f"-I./{name}".replace("\\", "/") for name in group.includeDirectories]
+            arguments += [
+                f"-D{macro.name}={'1' if macro.value is None else macro.value}"
+                for macro in group.preprocessorDefinitions
+                if not macro.optional
+            ]
+    if not arguments:
+        raise InputError(
+            f"{path} has no binary for this platform, and does not say which of its sources to "
+            "compile. Export it again with a Linux binary."
+        )
+    return arguments
+
+
+def _compile(path: Path, folder: Path, arguments: list[str], binary: Path) -> None:
+    program, *options = shlex.split(os.environ.get("CC", "")) or ["cc"]
+    if not (found := shutil.which(program)):
+        raise InputError(
+            f'{path} has only sources for this platform, and the C compiler "{program}" was not '
+            "found. Install gcc or clang, or set CC to your compiler."
+        )
+    headers = Path(fmpy.__file__).with_name("c-code")
+    for own in list(folder.glob("sources/**/fmi2Functions.h")):  # FMPy's adds no prefix
+        own.unlink()
+        shutil.copy(headers / own.name, own)
+    command = [str(Path(found).absolute()), *options, *_FLAGS, f"-I{headers}", "-I.", *arguments]
+    if any(each.endswith((".cpp", ".cc", ".cxx")) for each in arguments):
+        command.append("-lstdc++")
+    done = subprocess.run(
+        [*command, "-lm", "-o", binary],
+        cwd=folder / "sources",
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if done.returncode:
+        lines = done.stderr.splitlines()
+        errors = [line for line in lines if "error" in line.lower()] or lines
+        raise InputError(
+            f"{path} has no binary for this platform, and its sources do not compile with "
+            f"{program}. Export it again with a Linux binary.\n" + "\n".join(errors[:_LINES_SHOWN])
+        )
