@@ -1,0 +1,32 @@
+"""The export subcommand."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from causality.cli.options import ResultFile
+from causality.cli.terminal import Status, say, show, status_line
+
+
+def export(
+    result: ResultFile,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write. Nothing is overwritten.")],
+) -> None:
+    """Write each witness as an input CSV and a command that replays it in FMPy.
+
+    Example: fmucause export run17.json --out witnesses
+    """
+    from causality import exporting
+    from causality.analysis_file import located
+    from causality.result_file import load_result
+
+    loaded = load_result(result)
+    if not loaded.causes:
+        say(f"{result} has no cause, so there is no witness to export.")
+        return
+    with located(result), status_line("Running the actual run") as update:
+        commands, agreed = exporting.export(loaded, out, update)
+    show(commands)
+    if not agreed:
+        raise Exit(Status.FAILED)
