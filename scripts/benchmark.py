@@ -15,7 +15,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from scripts.benchmarks.report import Options, Report, machine, targets_table
 
 PARTS = {
+    "counterfactual": "one run against simulate_fmu and against a bare C loop",
+    "baseline": "the vehicle's analysis against the paper's algorithms on stock libraries",
+    "workers": "two workers against one",
     "mutants": "the paper's experiment on twelve systems",
+    "scaling": "time and memory up to a million steps",
+    "peer": "causes and time against the package actualcauses",
 }
 
 

@@ -28,17 +28,21 @@ def run(options: Options) -> Report:
     if not outcomes:
         raise SystemExit(
             f'--only "{options.only}" matches no case. '
-            "Cases are named by system, mutant and number of suspects, as in tanks-2.m3.s7."
+            "Cases are named by system, mutant and number of suspects, as in tanks-2.m3.s7, "
+            "or tanks-2.m3.alone for the mutated variable only."
         )
-    staged = [each for each in outcomes if each.suspects in stages(each.variables)]
+    alone = [each for each in outcomes if each.alone]
+    drawn = [each for each in outcomes if not each.alone]
+    staged = [each for each in drawn if each.suspects in stages(each.variables)]
     paragraphs = [
         RULE,
         "Times are means over the mutants, from loading the FMU to the result, on all cores. "
         '"Found" counts the mutants whose variable is in a cause, of those where it is a suspect.',
         f"Each analysis is stopped after {options.time_budget:g} s." if options.time_budget else "",
         _summary(staged),
+        f"Found with the mutated variable as the only suspect: {_found(alone)}." * bool(alone),
         _misses(outcomes),
-        *growth.answers(outcomes, options.folder / "growth.svg"),
+        *growth.answers(drawn, options.folder / "growth.svg"),
     ]
     whole = not (options.quick or options.only)
     targets = [_accuracy(staged, whole), *_many_suspects(staged, whole)]
@@ -48,13 +52,15 @@ def run(options: Options) -> Report:
 def _outcomes(name: str, options: Options) -> Iterator[Outcome]:
     count = _QUICK_MUTANTS if options.quick else _MUTANTS
     sizes = sorted({*stages(len(SYSTEMS[name].variables)), FEW_SUSPECTS})
-    cases = {f"{name}.m{n + 1}.s{size}": (n, size) for n in range(count) for size in sizes}
+    endings = {"alone": None} | {f"s{size}": size for size in sizes}
+    cases = {f"{name}.m{n + 1}.{end}": (n, endings[end]) for n in range(count) for end in endings}
     if wanted := fnmatch.filter(cases, options.only or "*"):
         subject = Subject(name, options.folder)
         mutants = subject.mutants(count)
         for case in wanted:
             number, size = cases[case]
-            yield _analyse(case, subject, mutants[number], subject.order[:size], options)
+            suspects = subject.order[:size] if size else [mutants[number].variable]
+            yield _analyse(case, subject, mutants[number], suspects, options)
 
 
 def _analyse(

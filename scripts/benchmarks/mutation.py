@@ -19,6 +19,8 @@ from causality.inquiry import effect_holds, lay_out
 from causality.problem import pose
 from fmus.benchmarks import SYSTEMS, System, Variable
 
+Kind = Literal["stuck", "offset", "gain"]
+
 TAU, EPSILON = 0.01, 0.1
 """The tube around the unmutated output, as parts of the run's length and of the output's range."""
 
@@ -34,7 +36,7 @@ RULE = (
 @attrs.frozen
 class Mutant:
     variable: str
-    kind: Literal["stuck", "offset", "gain"]
+    kind: Kind
     value: float
     start: float
     end: float
@@ -113,13 +115,12 @@ def _draws(system: System) -> Iterator[Mutant]:
         yield Mutant(variable.name, *_corruption(variable, rng), *edges)
 
 
-def _corruption(
-    variable: Variable, rng: random.Random
-) -> tuple[Literal["stuck", "offset", "gain"], float]:
+def _corruption(variable: Variable, rng: random.Random) -> tuple[Kind, float]:
     if variable.min is None or variable.max is None:  # a Boolean is stuck or negated
-        return rng.choice([("stuck", 0.0), ("stuck", 1.0), ("offset", -1.0)])
+        faults: list[tuple[Kind, float]] = [("stuck", 0.0), ("stuck", 1.0), ("offset", -1.0)]
+        return rng.choice(faults)
     sign, size = rng.choice((-1, 1)), rng.uniform(0.1, 0.5)
-    values: dict[Literal["stuck", "offset", "gain"], float] = {
+    values: dict[Kind, float] = {
         "stuck": rng.uniform(variable.min, variable.max),
         "offset": sign * size * (variable.max - variable.min),
         "gain": (10 * size + 1) ** sign,

@@ -18,7 +18,7 @@ def stages(variables: int) -> tuple[int, ...]:
 @attrs.frozen(kw_only=True)
 class Outcome:
     case: str
-    """System, mutant and number of suspects, as in tanks-2.m3.s7."""
+    """System, mutant and number of suspects, as in tanks-2.m3.s7; or tanks-2.m3.alone."""
     mutant: Mutant
     variables: int
     suspects: int
@@ -39,6 +39,11 @@ class Outcome:
     @property
     def system(self) -> str:
         return self.case.partition(".")[0]
+
+    @property
+    def alone(self) -> bool:
+        """The mutated variable was made the only suspect."""
+        return self.case.endswith(".alone")
 
     @property
     def faults(self) -> list[str]:
