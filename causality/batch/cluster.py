@@ -2,9 +2,11 @@
 
 import concurrent.futures
 import contextlib
+import logging
 import secrets
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -60,7 +62,8 @@ class ClusterWorkers:
             parcel = _Parcel(self._name, task._replace(content=task.trace.read_bytes()))
         except OSError as error:
             raise InputError(f"{task.trace}: cannot be read ({error.strerror}).") from None
-        with self._connected():
+        with self._connected(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # it survives a lost worker
             return self._client.submit(parcel.explain, key=f"fmucause-{secrets.token_hex(16)}")
 
     def collect(self, task: Task, future: Any) -> Answer:
@@ -75,7 +78,14 @@ class ClusterWorkers:
         return answer
 
     def close(self) -> None:
-        self._cleanup.close()
+        """A client that has lost its scheduler logs a traceback as it closes."""
+        log = logging.getLogger("distributed.client")
+        was_disabled = log.disabled
+        log.disabled |= self._client.status != "running"
+        try:
+            self._cleanup.close()
+        finally:
+            log.disabled = was_disabled
 
     def _withdraw(self) -> None:
         client = self._client
