@@ -13,7 +13,7 @@ from causality.series import Series
 Spec = dict[str, Any]
 """A figure, or a part of one, in plotly's schema."""
 
-INK, MUTED, GRID = "#1c2430", "#566070", "#e8ebef"
+INK, MUTED, GRID = "#1c2430", "#566070", "rgba(28,36,48,0.09)"
 BLUE, VERMILION, GREEN = "#0072b2", "#c85200", "#007a5a"  # after Okabe and Ito's palette
 FONT = {"family": "system-ui, Segoe UI, Liberation Sans, sans-serif", "size": 12, "color": INK}
 

@@ -9,7 +9,6 @@ from bridge.errors import InputError
 from causality.report import drawing, limits
 from causality.report.drawing import Line, Panel, Pen, Span, Spec
 from causality.result import Cause, Result, VariableInfo, Verdict
-from causality.sentences import formula
 from causality.series import Series
 
 if TYPE_CHECKING:
@@ -50,6 +49,11 @@ def comparison_figure(result: Result) -> Spec | None:
     return drawing.stack(panels, result.run, ("diverges", result.comparison[0].diverges_at))
 
 
+def touched(cause: Cause) -> list[str]:
+    """The variables that a cause forces, then those that it holds."""
+    return [*cause.variables, *(part.variable for part in cause.contingency)]
+
+
 def spans(cause: Cause, name: str) -> list[Span]:
     """Where a cause forces a variable, and where it holds it."""
     kinds = ((cause.slices, drawing.FORCED), (cause.contingency, drawing.HELD))
@@ -70,16 +74,16 @@ class Runs:
             name: limits.tube(self._run.references[name], *size)
             for name, size in self._run.tubes.items()
         }
+        formula = result.analysis.get("effect") or result.analysis.get("requirement")
         self._margins = {
             margin: margin.course(self._run.signals, self._run)
-            for margin in limits.margins(formula(result))
+            for margin in limits.margins(str(formula))
         }
 
     def figure(self, cause: Cause | None) -> Spec:
         """The cause's and the contingency's variables, and the effect's signals beneath."""
         other = cause.signals if cause else {}
-        held = [part.variable for part in cause.contingency] if cause else []
-        changed = [*cause.variables, *held] if cause else []
+        changed = touched(cause) if cause else []
         bounds = self._bounds(other, changed)
         names = dict.fromkeys([*changed, *self._run.effect_signals])
         panels = [
@@ -115,14 +119,16 @@ class Runs:
             lines.append(Line(run.signals[bound], drawing.THRESHOLD, bound))
         if name in run.references:
             lines.insert(0, Line(run.references[name], drawing.REFERENCE))
-        low = info.constant or info.kind == "boolean"
+        feeds_margin = any(name in each.names for each, drawn in self._margins.items() if drawn)
+        judged = bound or name in run.thresholds or name in self._tubes
+        height = 150 if judged else 76 if feeds_margin and not shaded else 116
         return Panel(
             name=name,
             info=info,
             lines=lines,
             spans=shaded,
             tube=self._tubes.get(name),
-            height=64 if low else 150 if bound else 116,
+            height=64 if info.constant or info.kind == "boolean" else height,
         )
 
     def _margin_panels(
@@ -137,7 +143,7 @@ class Runs:
                     description="computed from the signals as drawn",
                 )
                 lines = self._lines(actual, margin.course(other, self._run), margin.thresholds)
-                yield Panel(name=str(margin), info=info, lines=lines)
+                yield Panel(name=str(margin), info=info, lines=lines, height=150)
 
     def _lines(
         self, actual: Series | None, other: Series | None, thresholds: Sequence[float]

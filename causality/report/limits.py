@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from bridge.arrays import Floats
+from bridge.errors import InputError
 from causality.effect import parse, syntax
 from causality.effect.semantics import Truth
 from causality.result import Run, VariableInfo
@@ -67,8 +68,12 @@ class Margin:
 @functools.lru_cache(maxsize=8)
 def margins(formula: str) -> tuple[Margin, ...]:
     """Each comparison that is more than a signal against a number, as a term against a number."""
+    try:
+        root = parse(formula).root
+    except InputError:  # a later release may have written it, and the signals can still be drawn
+        return ()
     found: dict[syntax.Term, dict[float, None]] = {}
-    for node in syntax.walk(parse(formula).root):
+    for node in syntax.walk(root):
         match node:
             case syntax.Comparison(_, term, syntax.Number(value)) | syntax.Comparison(
                 _, syntax.Number(value), term

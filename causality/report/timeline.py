@@ -6,7 +6,7 @@ import attrs
 
 from causality.report import drawing
 from causality.report.drawing import Line, Panel, Span, Spec
-from causality.report.figures import spans
+from causality.report.figures import spans, touched
 from causality.result import Result
 
 _ROWS = 40
@@ -15,14 +15,12 @@ _COURSE = drawing.Pen("actual", drawing.MUTED, "solid", 1.2)
 
 
 def timeline_rows(result: Result) -> list[str]:
-    """The suspects of causes and contingencies by rank, then as many others as fit."""
-    involved = dict.fromkeys(
-        name
-        for cause in result.causes
-        for name in (*cause.variables, *(part.variable for part in cause.contingency))
-    )
-    others = [name for name, info in result.variables.items() if info.route]
-    return list(involved | dict.fromkeys(others))[: max(_ROWS, len(involved))]
+    """The suspects of causes and contingencies, and as many others as fit, in their own order."""
+    involved = {name for cause in result.causes for name in touched(cause)}
+    suspects = [name for name, info in result.variables.items() if info.route]
+    others = [name for name in suspects if name not in involved]
+    left_out = set(others[max(0, _ROWS - len(involved)) :])
+    return [name for name in suspects if name not in left_out]
 
 
 def timeline_figure(result: Result) -> Spec:

@@ -14,7 +14,7 @@
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   };
 
-  function draw(plot) {
+  async function draw(plot) {
     const { data, layout } = figures[plot.dataset.figure];
     const traces = data.map((trace) => ({ ...trace, x: arrays[trace.x], y: arrays[trace.y] }));
     plot.textContent = "";
@@ -23,7 +23,7 @@
 
   async function drawAll() {
     while (waiting.length) {
-      await draw(waiting.shift());
+      await draw(waiting.shift()).catch(console.error);
       await new Promise((resolve) => setTimeout(resolve));
     }
     document.body.dataset.drawn = plots.length;
