@@ -14,7 +14,7 @@ from bridge.failure import Failure
 from bridge.intervention import Forcing, Intervention, sample
 from bridge.routes import Way
 from bridge.simulator import Simulator
-from bridge.wiring import wire
+from bridge.wiring import model_exchange, wire
 from causality.ac1 import align
 from causality.analysis import Analysis
 from causality.explaining import hashes
@@ -91,11 +91,16 @@ def export(
 
 class _Exporter:
     def __init__(self, problem: Problem, simulator: Simulator) -> None:
-        system = problem.model.system
-        wiring = wire(system, problem.grid, problem.context, problem.routes, simulator.names)
         self._problem, self._simulator = problem, simulator
         self._domains = lay_out(problem, simulator).domains
-        self._translator = Translator(system, wiring, simulator.names, simulator.actual)
+        system, names = problem.model.system, simulator.names
+        # An FMU that ran as Model Exchange only for its states gets a second try as Co-Simulation.
+        choices = [problem.routes]
+        stateless = [route for route in problem.routes if route.way is not Way.STATE]
+        if model_exchange(system, stateless) != model_exchange(system, problem.routes):
+            choices.append(stateless)
+        wirings = (wire(system, problem.grid, problem.context, each, names) for each in choices)
+        self._translators = [Translator(system, each, names, simulator.actual) for each in wirings]
 
     def export(self, witness: Intervention) -> Exported:
         """The empty witness is the actual run."""
@@ -104,18 +109,24 @@ class _Exporter:
                 return Exported(
                     f'"{name}" is a continuous state, which FMPy cannot force or hold in a run.'
                 )
+        first, *others = self._translators
+        run = self._attempt(first, witness)
+        retries = (self._attempt(each, witness) for each in others if run.contradicted)
+        return next((each for each in retries if not each.contradicted), run)
+
+    def _attempt(self, translator: Translator, witness: Intervention) -> Exported:
         try:
-            replay = self._translator.replay(witness)
+            replay = translator.replay(witness)
             remark = f"In FMPy the failure {'does not occur' if witness else 'occurs'}"
-            if self._agrees(witness):
+            if self._agrees(translator, witness):
                 return Exported(f"{remark}.", replay)
             for margin in _MARGINS if witness else ():
                 larger = tuple(_enlarged(f, self._domains[f.variable], margin) for f in witness)
-                if self._agrees(larger):
+                if self._agrees(translator, larger):
                     return Exported(
                         f"{remark}, with a change {100 * margin:g} % larger than the result's. "
                         "That one is too near the limit for FMPy's slightly different steps.",
-                        self._translator.replay(larger),
+                        translator.replay(larger),
                     )
             remark = f"In FMPy, unlike in fmucause, the failure {'still' if witness else 'never'}"
             return Exported(f"{remark} occurs. {_INSTEAD}", replay, contradicted=True)
@@ -124,12 +135,12 @@ class _Exporter:
         except ModelError as error:
             return Exported(str(error), replay, contradicted=True)
 
-    def _agrees(self, witness: Intervention) -> bool:
+    def _agrees(self, translator: Translator, witness: Intervention) -> bool:
         """Whether our run and FMPy's both lack the effect, or both have it with no witness."""
         (ours,) = self._simulator.run([witness])
         if isinstance(ours, Failure) or effect_holds(self._problem, ours) is not (not witness):
             return False
-        theirs = self._translator.run(witness, ours, self._simulator.timeout)
+        theirs = translator.run(witness, ours, self._simulator.timeout)
         return effect_holds(self._problem, theirs) is (not witness)
 
 
