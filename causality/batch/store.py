@@ -160,7 +160,7 @@ def _earlier(file: Path) -> Result | None:
 
 
 def _settings(table: Mapping[str, Any]) -> str:
-    """An analysis without its paths, with null for NaN as in a result. The order of names counts."""
+    """An analysis without its paths, with null for NaN as in a result. Order counts."""
     rest = {key: value for key, value in table.items() if key not in _paths(table)}
     rest["fmus"] = list(table.get("fmus", ()))
     return json.dumps(json.loads(json.dumps(rest), parse_constant=lambda _: None))

@@ -23,10 +23,10 @@ class Campaign:
 
     @classmethod
     def write(cls, folder, count):
-        """With a coarse and short search, which is enough for the vehicle."""
+        """With a short search, and a timeout that does not follow from the machine's load."""
         analysis = write_analysis(folder)
         text = analysis.read_text().replace("step_size = 0.01", "step_size = 0.05")
-        search = "granularity = [5]\nparticles = 4\nrounds = 1"
+        search = "granularity = [5]\nparticles = 4\nrounds = 1\nsimulation_timeout = 60"
         analysis.write_text(re.sub(r"granularity = .*", search, text))
         return cls(analysis, folder / "traces", write_traces(folder / "traces", count, 6))
 
