@@ -226,7 +226,8 @@ def _labels(panel: Panel, axis: str, rows: bool) -> Iterator[Spec]:
         if (room := _TITLE_LENGTH - len(panel.name)) > 20 and panel.info.description:
             words = label(panel.info.description, room)
             title += f'  <span style="color:{MUTED}">{words}</span>'
-        yield placed | {"text": title, "y": 1, "xanchor": "left", "yanchor": "bottom", "yshift": 2}
+        above = {"y": 1, "xanchor": "left", "yanchor": "bottom", "yshift": 2}
+        yield placed | above | {"text": title, "bgcolor": "white"}
     for line in (each for each in panel.lines if each.label and each.series.values):
         at = {"yref": axis, "y": line.series.values[0], "xanchor": "left", "yanchor": "top"}
         yield placed | at | {"text": label(line.label), "xshift": 6, "font": {"size": 11}}

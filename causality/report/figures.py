@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _RECORDED = Pen("trace", drawing.INK, "dot", 2.4)
 _SIMULATED = attrs.evolve(drawing.ACTUAL, name="re-simulation")
-_REAL = VariableInfo(kind="real")
+_REAL, _DISCRETE = VariableInfo(kind="real"), VariableInfo(kind="integer")
 
 
 def plot(result: Result, cause: int | None = None) -> "Figure":
@@ -37,7 +37,7 @@ def comparison_figure(result: Result) -> Spec | None:
     panels = [
         Panel(
             name=each.signal,
-            info=result.variables.get(each.signal, _REAL),
+            info=result.variables.get(each.signal, _REAL if each.allowed else _DISCRETE),
             lines=(Line(each.simulated, _SIMULATED), Line(each.recorded, _RECORDED)),
             height=100,
         )

@@ -1,6 +1,6 @@
 // Draws the page's figures one at a time, so that it can be read and scrolled meanwhile.
 (() => {
-  const PAPER_WIDTH = 680; // pixels within the margins of A4 and of Letter
+  const PAPER_WIDTH = 900; // fits A4 and Letter, at the zoom that the style sheet sets for print
   const { figures, arrays } = JSON.parse(document.getElementById("figures").textContent);
   const plots = [...document.querySelectorAll(".plot")];
   const waiting = [...plots];

@@ -79,9 +79,9 @@ def test_in_print_the_plots_fit_the_paper_and_nothing_is_folded(browser, show):
         folded: document.querySelectorAll("details:not([open])").length }))""")
     assert browser.pdf().startswith(b"%PDF")
     printed = browser.evaluate("printed")
-    assert max(map(float, printed["widths"])) <= (210 - 2 * 14) / 25.4 * 96  # A4
+    assert 0.75 * max(map(float, printed["widths"])) <= (210 - 2 * 14) / 25.4 * 96  # A4
     assert printed["folded"] == 0
-    assert min(browser.each(".main-svg", "+e.getAttribute('width')")) > 900
+    assert min(browser.each(".main-svg", "+e.getAttribute('width')")) > 940
     assert browser.errors == []
 
 
