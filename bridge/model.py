@@ -14,6 +14,7 @@ from bridge.errors import InputError, listing
 from bridge.forkserver import ForkServer
 
 if TYPE_CHECKING:
+    from bridge.description import Fmu, Interface
     from bridge.pool import Pool
     from bridge.wiring import Member
 
@@ -77,6 +78,16 @@ class Model:
         self.close()
 
 
+def needs_compiling(fmu: "Fmu", interface: "Interface | None" = None) -> bool:
+    """Whether it has sources, and no binary for this machine."""
+    from bridge.instance import library
+
+    interface = interface or fmu.co_simulation or fmu.model_exchange
+    if not interface or fmu.version == 1 or library(fmu, interface).is_file():
+        return False
+    return any(fmu.folder.glob("sources/**/*.c"))
+
+
 def provide_binary(member: "Member") -> None:
     """Make sure that a member can be loaded here, compiling its sources if need be."""
     from bridge.instance import library
@@ -90,7 +101,7 @@ def provide_binary(member: "Member") -> None:
             "Export it for Co-Simulation, or for Model Exchange in FMI 2 or 3."
         )
     binary = library(fmu, interface)
-    if not binary.is_file() and fmu.version > 1 and any(fmu.folder.glob("sources/**/*.c")):
+    if needs_compiling(fmu, interface):
         compile_sources(fmu.path, fmu.folder)
     if not binary.is_file():
         others = sorted({file.parent.name for file in fmu.folder.glob("binaries/*/*")})

@@ -38,6 +38,15 @@ class Route:
         return self.way in (Way.PORT, Way.CONNECTION, Way.STATE)
 
     @property
+    def declared_bounds(self) -> tuple[float | None, float | None]:
+        """The FMU's own bounds: the variable's, and those of the input that carries its value."""
+        own = [self.variable, *(self.port or ())[:1]]
+        return (
+            max((each.minimum for each in own if each.minimum is not None), default=None),
+            min((each.maximum for each in own if each.maximum is not None), default=None),
+        )
+
+    @property
     def lag(self) -> int:
         """How many rows later its signal shows what a step was given."""
         return int(self.way in (Way.PORT, Way.STATE))

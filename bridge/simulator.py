@@ -1,6 +1,7 @@
 """The seam between search and simulation: batches of interventions in, signals out."""
 
 import math
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +15,7 @@ from bridge.failure import Failure, Fault
 from bridge.grid import Grid
 from bridge.intervention import Intervention
 from bridge.model import Model, provide_binary
-from bridge.pool import Patience
+from bridge.pool import OutOfTime, Patience
 from bridge.routes import Route, Way
 from bridge.runner import Restart, Shortcuts
 from bridge.wiring import Context, wire
@@ -168,6 +169,10 @@ class Simulator:
         self.close()
 
     def _map(self, order: Order, batch: Sequence[Intervention]) -> list[Any]:
+        if time.monotonic() > self._patience.deadline:
+            raise OutOfTime
+        if not batch:
+            return []
         self.runs += len(batch)
         most = min(_SHARE_RUNS, _SHARE_BYTES // (8 * self.grid.rows * max(1, len(self.names))))
         share = max(1, min(most, math.ceil(len(batch) / self._pool.size)))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from causality.analysis import Search as Search
     from causality.analysis import Suspect as Suspect
     from causality.analysis_file import load_analysis as load_analysis
+    from causality.batch import explain_batch as explain_batch
     from causality.explaining import explain as explain
     from causality.result import Cause as Cause
     from causality.result import Result as Result
@@ -27,6 +28,7 @@ _HOMES = {
     "bridge.errors": ("InputError", "ModelError"),
     "causality.analysis": ("Analysis", "Override", "Search", "Suspect"),
     "causality.analysis_file": ("load_analysis",),
+    "causality.batch": ("explain_batch",),
     "causality.explaining": ("explain",),
     "causality.result": ("Cause", "Result", "Verdict"),
     "causality.result_file": ("load_result",),

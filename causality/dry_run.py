@@ -14,13 +14,13 @@ from bridge.pool import OutOfTime
 from bridge.simulator import Simulator
 from causality.ac1 import ac1, align
 from causality.analysis import Analysis, Search
-from causality.explaining import _divergence, _fixed_suspects
+from causality.explaining import doubts
 from causality.inquiry import lay_out
 from causality.problem import Problem, open_model, pose
 from causality.result import Verdict
 from causality.search.evidence import Evidence
 from causality.search.exact import MOST_ALTERNATIVES, Enumeration
-from causality.search.screening import _FEW_ALTERNATIVES, _MOST_SETS
+from causality.search.screening import FEW_ALTERNATIVES, MOST_SETS
 from causality.search.space import Space
 from causality.tables import aligned, counted
 
@@ -83,7 +83,7 @@ def estimate(analysis: Analysis, workers: int | None = None) -> Estimate:
         verdict,
         simulations,
         seconds,
-        (*warnings, *_divergence(comparison), *_fixed_suspects(space)),
+        (*warnings, *doubts(comparison, space)),
         "\n\n".join("\n".join(lines) for lines in paragraphs if lines),
     )
 
@@ -111,9 +111,9 @@ def _simulations(space: Space, enumeration: Enumeration, search: Search) -> Rang
     ways.sort(reverse=True)
     for size in range(2, min(search.max_variables, len(ways)) + 1):
         sets, most = math.comb(len(ways), size), math.prod(ways[:size])
-        few = sum(each**size <= _FEW_ALTERNATIVES for each in ways)
-        searched = min(sets, (search.max_sets or sets) + math.comb(few, size), _MOST_SETS)
-        high += searched * in_vain(most, size) + min(sets, _MOST_SETS)
+        few = sum(each**size <= FEW_ALTERNATIVES for each in ways)
+        searched = min(sets, (search.max_sets or sets) + math.comb(few, size), MOST_SETS)
+        high += searched * in_vain(most, size) + min(sets, MOST_SETS)
     return Range(low, high)
 
 

@@ -70,7 +70,7 @@ def explain_on(
         return Result(
             **found,
             simulations=simulator.runs,
-            warnings=(*warnings, *_divergence(comparison), *_fixed_suspects(space)),
+            warnings=(*warnings, *doubts(comparison, space)),
             comparison=tuple(comparison),
             variables=_variables(problem, space),
             run=_run(problem, simulator),
@@ -90,6 +90,11 @@ def hashes(analysis: Analysis) -> dict[str, str]:
 def versions() -> dict[str, str]:
     packages = {name: importlib.metadata.version(name) for name in ("fmucause", "fmpy", "numpy")}
     return packages | {"python": platform.python_version()}
+
+
+def doubts(comparison: Sequence[Comparison], space: Space) -> list[str]:
+    """Warnings that only the actual run can raise."""
+    return [*_divergence(comparison), *_fixed_suspects(space)]
 
 
 def _findings(problem: Problem, inquiry: Inquiry) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.errors import InputError, ModelError, listing
 from bridge.failure import Failure
+from bridge.fmpy_replay import Inexpressible, Replay, Translator
 from bridge.intervention import Forcing, Intervention, sample
 from bridge.routes import Way
 from bridge.simulator import Simulator
@@ -18,10 +19,8 @@ from bridge.wiring import model_exchange, wire
 from causality.ac1 import align
 from causality.analysis import Analysis
 from causality.explaining import hashes
-from causality.files import check_writable
-from causality.fmpy_replay import Inexpressible, Replay, Translator
+from causality.files import check_writable, create_text
 from causality.inquiry import effect_holds, lay_out
-from causality.new_files import create_text
 from causality.problem import Problem, open_model, pose
 from causality.result import Result
 from causality.search.space import Domain

@@ -46,3 +46,17 @@ def check_writable(path: Path, inputs: list[Path]) -> None:
     folder = next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
     if not os.access(folder, os.W_OK) or not (folder.is_dir() or path.exists()):
         raise InputError(f"{path}: cannot be written, since {folder} is not a writable folder.")
+
+
+def create_text(path: Path, text: str, mode: int = 0o666) -> None:
+    """Write UTF-8 to a new file, whole or not at all."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(mode, exist_ok=False)
+        try:
+            path.write_bytes(text.encode(errors="surrogateescape"))
+        except BaseException:
+            path.unlink()
+            raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None

@@ -93,7 +93,8 @@ class Inquiry:
             screened_out=search.screened_out,
             without_influence=tuple(n for n in self.space.domains if n in examined - influential),
             exact=self._ac2.exact
-            and not (search.screened_out or self.stopped_by or self.failed_runs),
+            and self._ac2.enumeration.size(self.space.slices(self.space.domains)) < np.inf
+            and not (search.screened_out or search.stopped or self.stopped_by or self.failed_runs),
             particles=settings.particles,
             rounds=settings.rounds,
             simulation_timeout=simulator.timeout,

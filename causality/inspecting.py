@@ -7,8 +7,7 @@ from pathlib import Path
 
 from bridge.description import Fmu
 from bridge.errors import InputError, suggestion
-from bridge.instance import library
-from bridge.model import Model, provide_binary
+from bridge.model import Model, needs_compiling, provide_binary
 from bridge.routes import Route, Router, Way
 from bridge.system import System
 from bridge.variables import Variable
@@ -54,15 +53,6 @@ def ordered_routes(system: System) -> dict[str, Route]:
     return dict(sorted(routes.items(), key=lambda entry: _ORDER.index(entry[1].way)))
 
 
-def declared_bounds(route: Route) -> tuple[float | None, float | None]:
-    """The FMU's own bounds: the variable's, and those of the input that carries its value."""
-    own = [route.variable, *(route.port or ())[:1]]
-    return (
-        max((each.minimum for each in own if each.minimum is not None), default=None),
-        min((each.maximum for each in own if each.maximum is not None), default=None),
-    )
-
-
 def start_value(system: System, variable: Variable) -> float | None:
     """None where the model calculates it, or it is no number."""
     given = system.parameters.get(variable.name, variable.start)
@@ -80,19 +70,12 @@ def value_text(variable: Variable, value: float | None) -> str:
 
 def obstacle(name: str, fmu: Fmu) -> str | None:
     """Why an FMU cannot run here, as far as that shows without loading or compiling it."""
-    if not _needs_compiling(fmu):
+    if not needs_compiling(fmu):
         try:
             provide_binary(Member(name, fmu, model_exchange=not fmu.co_simulation))
         except InputError as error:
             return str(error).replace(str(fmu.path), fmu.path.name)
     return None
-
-
-def _needs_compiling(fmu: Fmu) -> bool:
-    interface = fmu.co_simulation or fmu.model_exchange
-    if not interface or fmu.version == 1 or library(fmu, interface).is_file():
-        return False
-    return any(fmu.folder.glob("sources/**/*.c"))
 
 
 def _members(system: System) -> Iterator[str]:
@@ -105,7 +88,7 @@ def _members(system: System) -> Iterator[str]:
         yield from (f"  {line}" for line in _capabilities(fmu))
         if reason := obstacle(names[0], fmu):
             yield f"  It cannot run here: {reason}"
-        elif _needs_compiling(fmu):
+        elif needs_compiling(fmu):
             yield "  It has no binary for this platform. Its sources are compiled on first use."
     if system.connections:
         yield f"{counted(len(system.connections), 'connection')} between them."
@@ -209,7 +192,7 @@ def _table(headings: Sequence[str], rows: Sequence[Sequence[str]], total: int) -
 def _bounds_text(route: Route) -> str:
     if route.variable.items:
         return _brief(", ".join(route.variable.items))
-    low, high = declared_bounds(route)
+    low, high = route.declared_bounds
     if low is not None and high is not None:
         return f"{low:g} to {high:g}"
     return f"from {low:g}" if low is not None else f"up to {high:g}" if high is not None else ""

@@ -82,9 +82,9 @@ def _claims(system: System, route: Route) -> list[object]:
 def _bounds(route: Route, suspect: Suspect, warnings: list[str]) -> tuple[float, float]:
     variable = route.variable
     where = f'suspect "{variable.name}"'
-    own = [variable, route.port[0]] if route.port else [variable]
-    least = max((v.minimum for v in own if v.minimum is not None), default=-math.inf)
-    most = min((v.maximum for v in own if v.maximum is not None), default=math.inf)
+    minimum, maximum = route.declared_bounds
+    least = -math.inf if minimum is None else minimum
+    most = math.inf if maximum is None else maximum
     if variable.kind == "boolean":
         least, most = 0.0, 1.0
     elif variable.items:

@@ -18,9 +18,8 @@ from bridge.traces import Column, Trace, read_trace
 from bridge.variables import Address
 from causality.analysis import Search
 from causality.effect import parse, signal_names
-from causality.files import check_writable
-from causality.inspecting import declared_bounds, obstacle, ordered_routes, start_value, value_text
-from causality.new_files import create_text
+from causality.files import check_writable, create_text
+from causality.inspecting import obstacle, ordered_routes, start_value, value_text
 from causality.tables import one_line
 
 _COLUMNS_LISTED = 100
@@ -191,7 +190,7 @@ def _bounds(route: Route, actual: np.ndarray) -> str:
     """`actual` has the values that the variable is known to take."""
     if route.variable.kind == "boolean" or route.variable.items:
         return "{}"
-    declared = zip(("min", "max"), declared_bounds(route), strict=True)
+    declared = zip(("min", "max"), route.declared_bounds, strict=True)
     bounds = {key: value for key, value in declared if value is not None}
     if len(bounds) < 2:
         size = float(np.abs(actual).max(initial=0))

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from bridge.errors import InputError, ModelError
-from causality.cli import explain, models
+from causality.cli import batch, example, explain, export, init, inspect, report
 from causality.cli.terminal import Status, say
 
 app = typer.Typer(
@@ -23,7 +23,12 @@ app = typer.Typer(
 app.command()(explain.explain)
 app.command()(explain.verify)
 app.command()(explain.simulate)
-app.command()(models.example)
+app.command()(report.report)
+app.command()(export.export)
+app.command()(inspect.inspect)
+app.command()(init.init)
+app.command()(example.example)
+app.command()(batch.batch)
 
 
 def _print_version(wanted: bool) -> None:

@@ -142,8 +142,12 @@ class _Attempt:
         settings = self._settings
         swarm = Swarm(encoding.first_positions(settings.particles, self._rng), self._rng)
         history: list[float] = []
+        seen: set[Intervention] = set()
         while len(history) < settings.rounds and not self._hangs():
             batch = [encoding.probe(p).intervention(self._space) for p in swarm.positions.tolist()]
+            if seen.issuperset(batch):  # it has come to rest
+                break
+            seen.update(batch)
             findings = self._evidence.run(batch)
             if any(finding.removed for finding in findings):
                 return self._evidence.witness_among(batch)

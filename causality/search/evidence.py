@@ -57,11 +57,10 @@ class Evidence:
             for key, each in zip(keys, batch, strict=True)
             if key not in self._findings or (steer and key in self._cut_short)
         }
-        if new:
-            found = self._simulator.judge(list(new.values()), self._monitor, self._pauses[steer])
-            for (key, intervention), finding in zip(new.items(), found, strict=True):
-                self._record(key, intervention, finding, steer)
-            self._on_batch()
+        found = self._simulator.judge(list(new.values()), self._monitor, self._pauses[steer])
+        for (key, intervention), finding in zip(new.items(), found, strict=True):
+            self._record(key, intervention, finding, steer)
+        self._on_batch()
         return [self._findings[key] for key in keys]
 
     def witness_among(

@@ -10,9 +10,9 @@ from causality.search.slices import by_variable, in_order
 
 Variables = tuple[str, ...]
 
-_MOST_SETS = 10_000
+MOST_SETS = 10_000
 """Past this, the variables that did least by themselves are left out before sets are formed."""
-_FEW_ALTERNATIVES = 64
+FEW_ALTERNATIVES = 64
 _CORNER_RUNS = 4096
 
 
@@ -28,12 +28,12 @@ def variable_sets(
     pool = list(names)
     if most and size > 1:
         ranked = sorted(names, key=lambda name: evidence.best.get(name, evidence.actual)[0])
-        while math.comb(len(ranked), size) > _MOST_SETS:
+        while math.comb(len(ranked), size) > MOST_SETS:
             pool.remove(ranked.pop())
     left_out = math.comb(len(names), size) - math.comb(len(pool), size)
     sets = list(filter(wanted, itertools.combinations(pool, size)))
     sizes = {name: ac2.enumeration.size(space.slices([name])) for name in pool}
-    costly = [each for each in sets if math.prod(map(sizes.__getitem__, each)) > _FEW_ALTERNATIVES]
+    costly = [each for each in sets if math.prod(map(sizes.__getitem__, each)) > FEW_ALTERNATIVES]
     if size == 1 or not most or len(costly) <= most:
         return sets, left_out
 

@@ -1,4 +1,4 @@
-"""The subcommands about models: example, inspect and init."""
+"""The example subcommand."""
 
 import shlex
 from pathlib import Path
