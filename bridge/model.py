@@ -107,6 +107,7 @@ def provide_binary(member: "Member") -> None:
         others = sorted({file.parent.name for file in fmu.folder.glob("binaries/*/*")})
         has = f"has binaries for {listing(others)} only" if others else "has no binary"
         raise InputError(
-            f"{fmu.path} {has}, and no sources to compile; {binary.relative_to(fmu.folder)} is "
-            f"needed. Export it again with a binary for {binary.parent.name} or with its sources."
+            f"{fmu.path} {has}, and no sources that can be compiled; "
+            f"{binary.relative_to(fmu.folder)} is needed. Export it again with a binary for "
+            f"{binary.parent.name} or with its sources."
         )

@@ -59,20 +59,21 @@ class Runner:
         intervention: Intervention,
         signals: Floats,
         actual: Floats | None,
-        pause: int | None = None,
-        settled: Callable[[Floats], bool] | None = None,
+        pauses: Sequence[int] = (),
+        settled: Callable[[Floats, Floats, int], bool] | None = None,
     ) -> None:
-        """Fill `signals`. A run that is `settled` at row `pause` keeps the actual later rows."""
+        """Fill `signals`. A run that is `settled` at a pause keeps the actual later rows."""
         segments = self.wiring.segments(intervention, actual)
         row = self._begin(segments, signals, actual)
         if not self._touched.issuperset(slots := [segment.slot for segment in segments]):
             self._touched.update(slots)
             self._at_start = self._touched_transfers()
-        if pause is not None and settled and actual is not None and row <= pause:
-            row = self._advance(segments, row, pause, signals)
-            signals[:, pause + 1 :] = actual[:, pause + 1 :]
-            if settled(signals):
-                return
+        for pause in pauses:
+            if settled and actual is not None and row <= pause:
+                row = self._advance(segments, row, pause, signals)
+                if settled(signals, actual, pause):
+                    signals[:, pause + 1 :] = actual[:, pause + 1 :]
+                    return
         self._advance(segments, row, self.wiring.grid.steps, signals)
 
     def _advance(self, segments: list[Segment], first: int, last: int, signals: Floats) -> int:

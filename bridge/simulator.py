@@ -89,17 +89,17 @@ class Simulator:
         return self._map(self._order._replace(shortcuts=shortcuts), batch)
 
     def judge(
-        self, batch: Sequence[Intervention], monitor: Monitor, pause: int | None = None
+        self, batch: Sequence[Intervention], monitor: Monitor, pauses: tuple[int, ...] = ()
     ) -> list[Any]:
         """For each intervention the monitor's finding, or how it failed.
 
-        At row `pause` the monitor is asked whether the run may stop.
+        At each of the rows `pauses` the monitor is asked whether the run may stop.
         """
         if id(monitor) not in self._monitors:
             self._files.append(self._pool.ship(monitor))
             self._monitors[id(monitor)] = (monitor, self._files[-1])
         wiring, _, actual, *_ = self._order
-        order = Order(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pause)
+        order = Order(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pauses)
         return self._map(order, batch)
 
     def check_deterministic(self) -> None:

@@ -26,13 +26,14 @@ ROW, RUN, SINCE = range(3)
 
 PULSE_BYTES = 3 * 8
 
-_GROWTH_ALLOWED = 64 * 2**20
+_GROWTH_ALLOWED = 4 * 2**20
+"""Or a tenth of a large worker's memory."""
 
 
 class Monitor(Protocol):
     """Judges runs inside the worker, so that only its findings travel back."""
 
-    def settled(self, signals: Floats, row: int) -> bool:
+    def settled(self, signals: Floats, actual: Floats, row: int) -> bool:
         """Whether the rows up to `row` of one run make the rest needless."""
 
     def judge(self, signals: Floats, actual: Floats) -> list[Any]:
@@ -46,7 +47,7 @@ class Order(NamedTuple):
     shortcuts: Shortcuts
     actual: Path | None = None
     monitor: Path | None = None
-    pause: int | None = None
+    pauses: tuple[int, ...] = ()
 
 
 class Reply(NamedTuple):
@@ -93,13 +94,13 @@ class _Worker:
         if len(batch) > len(self._signals):
             self._signals = np.empty((len(batch), len(wiring.records), wiring.grid.rows))
             self._memory_allowed = 0
-        settled = functools.partial(monitor.settled, row=order.pause) if monitor else None
+        settled = monitor.settled if monitor else None
         pulse, done, failure, began = self._pulse, 0, None, time.monotonic()
         try:
             for done, intervention in enumerate(batch):
                 pulse[:] = (-1, done, time.monotonic_ns())
                 self._runner = self._runner or Runner(wiring, order.shortcuts, pulse)
-                self._runner.run(intervention, self._signals[done], actual, order.pause, settled)
+                self._runner.run(intervention, self._signals[done], actual, order.pauses, settled)
             done = len(batch)
         except (CallFailed, FMICallException) as error:
             if isinstance(error, FMICallException):
@@ -117,7 +118,7 @@ class _Worker:
     def _has_grown(self) -> bool:
         unit = 1 if sys.platform == "darwin" else 1024
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-        self._memory_allowed = self._memory_allowed or memory + _GROWTH_ALLOWED
+        self._memory_allowed = self._memory_allowed or memory + max(_GROWTH_ALLOWED, memory // 10)
         return memory > self._memory_allowed
 
 

@@ -72,7 +72,7 @@ def explain_on(
             simulations=simulator.runs,
             warnings=(*warnings, *doubts(comparison, space)),
             comparison=tuple(comparison),
-            variables=_variables(problem, space),
+            variables=_variables(problem, space, comparison),
             run=_run(problem, simulator),
             analysis=to_table(analysis),
             seed=analysis.search.seed,
@@ -131,9 +131,11 @@ def _fixed_suspects(space: Space) -> Iterator[str]:
         yield f"The bounds of {listing(fixed)} allow nothing but the actual value. Widen them."
 
 
-def _variables(problem: Problem, space: Space) -> dict[str, VariableInfo]:
+def _variables(
+    problem: Problem, space: Space, comparison: Sequence[Comparison]
+) -> dict[str, VariableInfo]:
     described = {}
-    for name in [*problem.suspects, *problem.effect.names]:
+    for name in [*problem.suspects, *problem.effect.names, *(c.signal for c in comparison)]:
         variable = problem.model.system.variables[name]
         described[name] = VariableInfo(
             kind=variable.kind,

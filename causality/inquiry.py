@@ -1,5 +1,6 @@
 """One search for causes on a running simulator, with the checks that make it trustworthy."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -138,21 +139,23 @@ class Inquiry:
         self._confirmed[witness] = cause
 
     def _prove_shortcuts(self) -> None:
-        """Smaller and smaller changes are tried, since a large one may break the model."""
-        if not any(self._simulator.prove_shortcuts(self._trials(s)) for s in (0.37, 0.05, 0.002)):
+        """Smaller and later changes are tried in turn, since a change may break the model."""
+        trials = itertools.starmap(self._trials, itertools.product((0.37, 0.05, 0.002), (0.0, 0.1)))
+        if not any(map(self._simulator.prove_shortcuts, trials)):
             self.warnings.append(
                 "The model fails under even small changes to its suspects. Every run gets a new "
                 "process, which is slow."
             )
 
-    def _trials(self, share: float) -> list[Intervention]:
-        """Changes to all suspects: from three points of the run on, then from its start."""
+    def _trials(self, share: float, earliest: float) -> list[Intervention]:
+        """Changes to all suspects from four points of the run on. The last has the constants."""
         steps = self._problem.grid.steps
         trials = []
-        for first, scale in ((0.25, 1.0), (0.55, 0.8), (0.25, 0.6), (0.0, 1.0)):
+        for first, scale in ((0.25, 1.0), (0.55, 0.8), (0.25, 0.6), (earliest, 1.0)):
             alternatives = []
             for domain in self.space.domains.values():
-                for part in (each for each in domain.slices if each.start >= first * steps):
+                begin = 0 if domain.constant and first == earliest else first * steps
+                for part in (each for each in domain.slices if each.start >= begin):
                     actual = domain.nearest(part, float(np.nan_to_num(domain.actual[part.start])))
                     far = max(domain.bounds[part], key=lambda bound: abs(bound - actual))
                     way = share * scale if domain.real else 2 * share

@@ -93,7 +93,7 @@ class Comparison:
 
 @attrs.frozen(kw_only=True)
 class VariableInfo:
-    """A suspect or a signal of the effect."""
+    """A suspect, a signal of the effect or a signal that was compared with the trace."""
 
     kind: str
     """real, integer, enumeration or boolean."""

@@ -91,4 +91,8 @@ def _converter() -> Any:
 
     converter = cattrs.Converter()
     converter.register_structure_hook(float, lambda v, _: math.nan if v is None else float(v))
+    converter.register_structure_hook_func(
+        lambda kind: kind == tuple[float, ...],
+        lambda values, _: tuple([math.nan if v is None else float(v) for v in values]),
+    )
     return converter

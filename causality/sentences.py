@@ -77,8 +77,9 @@ def cause_sentence(result: Result, cause: Cause) -> str:
         when = f" on {_interval(part)}" if several else ""
         changes.append(f"{subject}{'at ' * steady}{alternative} instead of {actual}{when}")
     lead = "with " if len(cause.variables) > 1 else ""
-    holding = " and ".join(_places(result, cause.contingency))
-    provided = f", provided that {holding} is held as in the actual run" if holding else ""
+    held = list(_places(result, cause.contingency))
+    holding = f"{' and '.join(held)} {'are' if held[1:] else 'is'} held"
+    provided = f", provided that {holding} as in the actual run" if held else ""
     return (
         f"{cause_title(result, cause)}: {lead}{' and '.join(changes)} "
         f"the failure does not occur{provided}."

@@ -63,9 +63,9 @@ def explain(
     warn(result.warnings)
     if json and not to_stdout:
         result.save(json)
-    show(to_json(result).rstrip() if to_stdout else str(result))
     if report:
         result.save_report(report)
+    show(to_json(result).rstrip() if to_stdout else str(result))
     if result.stopped_by == "interrupt":
         raise Exit(Status.INTERRUPTED)
     if fail_on_effect and result.effect_occurred:

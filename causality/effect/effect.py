@@ -20,6 +20,8 @@ from causality.effect.windows import Verdicts
 LARGEST_ROBUSTNESS = 1e30
 """Stands in for an infinite robustness, which an optimiser could not compute with."""
 
+_STRETCHES = 256
+
 
 @frozen(eq=False)
 class Effect:
@@ -79,6 +81,21 @@ class Effect:
         """A finite margin: above 0 the effect holds, below 0 it does not, at 0 ask `holds`."""
         semantics = Robustness(self._signals(values), self._time, self.references)
         return self._per_run(semantics, values).clip(-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
+
+    def margins(self, values: Floats) -> Floats:
+        """For each run, margins of which the robustness is the greatest.
+
+        There is one for each way and stretch of time in which the effect can hold.
+        """
+        semantics = Robustness(self._signals(values), self._time, self.references)
+        with np.errstate(all="ignore"):
+            parts = [
+                np.maximum.reduceat(part, range(0, rows, -(-rows // _STRETCHES)), axis=1)
+                for part in semantics.margins(self._plan)
+                if (rows := part.shape[1])
+            ]
+        margins = np.hstack([np.broadcast_to(p, (len(values), p.shape[1])) for p in parts])
+        return margins.clip(-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
 
     def defined(self, values: Floats) -> Bools:
         """Whether all signals are finite and the verdict does not rest on a NaN such as 0/0."""

@@ -4,7 +4,7 @@ The three differ only in what an atom is worth and in the order of values from f
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -140,6 +140,20 @@ class Robustness(Semantics):
             margin = np.where(left == right, self.false, np.abs(margin))
         margin[np.isnan(margin)] = 0
         return -margin if operator == "==" else margin
+
+    def margins(self, plan: Plan, rows: int = 1, *, negated: bool = False) -> Iterator[Verdicts]:
+        """The robustness on the first `rows` rows, in parts of which it is the greatest."""
+        match plan:
+            case Negation():
+                yield from self.margins(plan.operand, rows, negated=not negated)
+            case Junction() if plan.every == negated:
+                for operand in plan.operands:
+                    yield from self.margins(operand, rows, negated=negated)
+            case Sweep(count=1) if plan.every == negated:
+                yield from self.margins(plan.operand, plan.width, negated=negated)
+            case _:
+                robustness = self.evaluate(plan)[:, :rows]
+                yield -robustness if negated else robustness
 
 
 @frozen

@@ -11,12 +11,13 @@ from bridge.failure import Fault
 from bridge.intervention import Intervention
 from causality.analysis import Search
 from causality.search import probes
+from causality.search.descent import Descent
 from causality.search.encodings import Smooth, Stepwise
 from causality.search.evidence import Evidence
 from causality.search.exact import Enumeration
-from causality.search.monitor import Finding
+from causality.search.monitor import FAILED, Finding, Need
 from causality.search.probes import Probe
-from causality.search.slices import Block, Slices, by_variable, in_order, variables
+from causality.search.slices import Block, Slice, Slices, by_variable, holding, in_order, variables
 from causality.search.space import Space
 from causality.search.swarm import Swarm
 
@@ -32,6 +33,8 @@ class AC2:
         self.enumeration = Enumeration(space, evidence)
         self.exact = True
         """Each "no witness" so far was a proof."""
+        self.silent: set[Slice] = set()
+        """Slices whose probes changed no signal of the effect. They get further probes together."""
         self._searched: set[Slices] = set()
 
     def witness(self, slices: Slices, hint: Intervention = ()) -> Intervention | None:
@@ -61,6 +64,7 @@ class _Attempt:
     def __init__(self, ac2: AC2, slices: Slices, hint: Intervention) -> None:
         self._space, self._evidence, self._settings = ac2.space, ac2.evidence, ac2.settings
         self._slices = slices
+        self._silent = ac2.silent
         self._hint = hint
         self._tried: dict[Probe, tuple[Intervention, Finding]] = {}
         self._timeouts = self._evidence.failures[Fault.TIMEOUT]
@@ -72,31 +76,66 @@ class _Attempt:
         return next(filter(None, self._stages(contingencies)), None)
 
     def _stages(self, contingencies: bool) -> Iterator[Intervention | None]:
-        budget, evidence = self._settings.budget, self._evidence
+        budget, evidence, single = self._settings.budget, self._evidence, len(self._slices) == 1
         best_parts = [evidence.best[part][1][0] for part in self._slices if part in evidence.best]
         combined = self._space.replaced(in_order(best_parts), {})
         yield evidence.witness_among([each for each in (self._hint, combined) if each])
+        if self._hint:
+            yield self._descend(self._hint)
+        if len(variables(self._slices)) == 1 and (silent := self._silent & self._slices):
+            self._silent -= silent
+            yield self._try(
+                probes.shapes(self._space, tuple(sorted(silent)), budget // 8, self._rng)
+            )
         for batch in probes.sweep(self._space, self._slices, 2 * budget // 3, self._rng):
-            yield self._try(batch)
+            yield self._try(batch, Need.SIGNALS)
         holdable = self._deviating_variables() if contingencies else []
-        yield self._try(list(itertools.islice(self._with_contingencies(holdable), budget // 3)))
+        count = budget // 8 if single else budget // 3
+        yield self._try(list(itertools.islice(self._with_contingencies(holdable), count)))
+        if not self._hint and not self._flat():
+            yield self._descend(holding((), self._ranked()[0].held))
 
-        if self._best().robustness >= evidence.actual.robustness:
-            count = budget // 8 if len(self._slices) == 1 else budget // 2
+        if single and self._settings.patience and not self._influential():
+            self._silent |= self._slices
+        elif single and not self._promising():
+            yield self._try(probes.shapes(self._space, tuple(self._slices), count, self._rng))
+        elif not self._promising():
             yield self._try(probes.scatter(self._space, self._slices, holdable, count, self._rng))
-        levels = {finding.robustness for _, finding in self._tried.values()} - {math.inf}
-        if len(levels) > 1 or (levels and levels != {evidence.actual.robustness}):
+        if not self._flat():
             for encoding in self._encodings():
                 yield self._swarm(encoding)
 
-    def _try(self, batch: Sequence[Probe]) -> Intervention | None:
+    def _descend(self, start: Intervention) -> Intervention | None:
+        if self._hangs():
+            return None
+        return Descent(self._space, self._evidence, self._slices, start).witness(self._settings)
+
+    def _influential(self) -> bool:
+        """Whether some probe has changed a signal of the effect, or has failed."""
+        return any(f.influenced or f is FAILED for _, f in self._tried.values())
+
+    def _flat(self) -> bool:
+        """Whether no probe has moved the robustness."""
+        levels = {finding.robustness for _, finding in self._tried.values()}
+        return levels <= {self._evidence.actual.robustness, math.inf}
+
+    def _promising(self) -> bool:
+        """Whether some probe has come noticeably nearer to removing the effect."""
+        best = min((finding.robustness for _, finding in self._tried.values()), default=math.inf)
+        return best < (1 - _PROGRESS) * self._evidence.actual.robustness
+
+    def _ranked(self) -> list[Probe]:
+        ranked = sorted(self._tried, key=lambda probe: self._tried[probe][1].robustness)
+        return [probe for probe in ranked if probe.blocks]
+
+    def _try(self, batch: Sequence[Probe], need: Need = Need.ROBUSTNESS) -> Intervention | None:
         """Run probes, a swarm's worth at a time, up to the first witness."""
         new = [probe for probe in dict.fromkeys(batch) if probe not in self._tried]
         size = self._settings.particles
         while new and not self._hangs():
             chunk, new, size = new[:size], new[size:], 2 * size
             interventions = [probe.intervention(self._space) for probe in chunk]
-            findings = self._evidence.run(interventions)
+            findings = self._evidence.run(interventions, need)
             self._tried |= zip(chunk, zip(interventions, findings, strict=True), strict=True)
             if any(finding.removed for finding in findings):
                 return self._evidence.witness_among(interventions)
@@ -110,10 +149,8 @@ class _Attempt:
 
     def _with_contingencies(self, holdable: list[Block]) -> Iterator[Probe]:
         """Probes again, holding what they disturbed: the coarsest and the best ones first."""
-        tried = dict(self._tried)
-        by_robustness = sorted(tried, key=lambda probe: tried[probe][1].robustness)
-        seen = set()
-        for probe in itertools.chain.from_iterable(zip(tried, by_robustness, strict=True)):
+        tried, seen = dict(self._tried), set()
+        for probe in itertools.chain.from_iterable(zip(tried, self._ranked(), strict=False)):
             intervention, finding = tried[probe]
             if intervention in seen:
                 continue
@@ -123,19 +160,15 @@ class _Attempt:
             for blocks in _contingencies(disturbed):
                 yield probe._replace(held=tuple(itertools.chain.from_iterable(blocks)))
 
-    def _best(self) -> Finding:
-        return min((finding for _, finding in self._tried.values()), default=self._evidence.actual)
-
     def _encodings(self) -> Iterator[Smooth | Stepwise]:
         """Curves where the best probe was, curves over everything, then slice by slice."""
-        ranked = sorted(self._tried, key=lambda probe: self._tried[probe][1].robustness)
-        ranked = [probe for probe in ranked if probe.blocks]
-        wholes = tuple(by_variable(self._slices))
-        whole = next(probe for probe in ranked if probe.blocks == wholes)
-        if 1 < sum(map(len, ranked[0].blocks)) < len(self._slices):  # one slice has its own search
+        ranked, wholes = self._ranked(), tuple(by_variable(self._slices))
+        keen = self._promising() or not self._settings.patience
+        if keen and 1 < sum(map(len, ranked[0].blocks)) < len(self._slices):
             yield Smooth(self._space, ranked[0])
-        yield Smooth(self._space, whole)
-        if len(self._slices) > len(wholes):
+        if keen or len(self._slices) > 1:
+            yield Smooth(self._space, next(probe for probe in ranked if probe.blocks == wholes))
+        if keen and len(self._slices) > len(wholes):
             yield Stepwise(self._slices, ranked[0])
 
     def _swarm(self, encoding: Smooth | Stepwise) -> Intervention | None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bridge.intervention import Intervention
 from causality.search.ac2 import AC2
+from causality.search.monitor import Need
 from causality.search.slices import Slice, Slices, by_variable, forced, held, holding, without
 from causality.search.space import Space
 
@@ -32,7 +33,8 @@ def least_contingency(ac2: AC2, witness: Intervention) -> Intervention:
 def fewest_holds(ac2: AC2, witness: Intervention) -> Intervention:
     """The same alternative, letting go of held slices for as long as it stays a witness."""
     while looser := ac2.evidence.witness_among(
-        [without(witness, parts) for parts in _parts_to_drop(ac2.space, held(witness))], steer=False
+        [without(witness, parts) for parts in _parts_to_drop(ac2.space, held(witness))],
+        Need.VERDICT,
     ):
         witness = looser
     return witness
@@ -45,7 +47,7 @@ def _narrowed(ac2: AC2, witness: Intervention) -> Intervention:
         cause = forced(witness)
         batch = [without(witness, parts) for parts in _parts_to_drop(space, cause)]
         batch += [holding(without(witness, [p]), [p]) for p in sorted(cause) if p in space.holdable]
-        smaller = ac2.evidence.witness_among([each for each in batch if forced(each)], steer=False)
+        smaller = ac2.evidence.witness_among([each for each in batch if forced(each)], Need.VERDICT)
         if not smaller:
             return witness
         witness = smaller

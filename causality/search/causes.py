@@ -1,5 +1,6 @@
 """Actual causes: minimal sets of slices that satisfy AC2. AC1 holds before this starts."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
@@ -10,8 +11,6 @@ from causality.search.screening import Variables, variable_sets
 from causality.search.slices import Slices, forced, variables
 from causality.search.smallest import smallest_change
 
-_FRUITLESS_PER_CAUSE = 2
-"""A set of variables is given up after this many fruitless searches for each of `max_causes`."""
 _MOST_CANDIDATES = 50_000
 
 
@@ -88,14 +87,14 @@ class CauseSearch:
         everything = ac2.space.slices(names)
         singles = sorted(everything, key=ac2.space.distance) if len(names) == 1 else []
         candidates = deque([*(frozenset([part]) for part in singles), everything])
-        seen, found = set(candidates), 0
+        seen, found, enough = set(candidates), 0, math.inf
         fruitless: list[Slices] = []
         while candidates and self._wanted(names):
             candidate = candidates.popleft()
             if len(variables(candidate)) < len(names) or any(candidate <= x for x in fruitless):
                 continue
             if not any(cause <= candidate for cause in self._found):
-                tired = len(fruitless) >= _FRUITLESS_PER_CAUSE * most and not ac2.exact
+                tired = len(candidate) > 1 and not ac2.exact and self._evidence.count > enough
                 if most and (tired or len(seen) > _MOST_CANDIDATES):
                     self.stopped.append(names)
                     return
@@ -107,6 +106,8 @@ class CauseSearch:
                     return
                 found += 1
                 yield witness
+                if found == 1 or len(candidate) == 1:  # half a swarm's runs for each further cause
+                    enough = self._evidence.count + most * self._settings.budget // 2
             cause = min((cause for cause in self._found if cause <= candidate), key=len)
             for part in sorted(cause, key=ac2.space.distance, reverse=True):
                 if (rest := candidate - {part}) not in seen:

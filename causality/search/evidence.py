@@ -5,13 +5,18 @@ import marshal
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
+import numpy as np
+
+from bridge.arrays import Floats
 from bridge.failure import Failure
 from bridge.intervention import Intervention
 from bridge.simulator import Simulator
 from causality.effect import Effect
-from causality.search.monitor import FAILED, EffectMonitor, Finding
+from causality.search.monitor import FAILED, EffectMonitor, Finding, MarginMonitor, Need
 from causality.search.slices import Slice, Slices, forced, held, holding, slice_of, variables
 from causality.search.space import Space
+
+_MARGINS_KEPT = 4096
 
 
 class Evidence:
@@ -28,46 +33,60 @@ class Evidence:
         self._space = space
         self._on_batch = on_batch
         self._findings: dict[bytes, Finding] = {}
-        self._cut_short: set[bytes] = set()
-        self._monitor = EffectMonitor(
-            effect,
-            tuple(
-                (simulator.names.index(name), domain.lag, [part.start for part in domain.slices])
-                for name, domain in space.domains.items()
-                if domain.holdable
-            ),
+        self._met: dict[bytes, Need] = {}
+        holdable = tuple(
+            (simulator.names.index(name), domain.lag, [part.start for part in domain.slices])
+            for name, domain in space.domains.items()
+            if domain.holdable
         )
-        self.actual = self._monitor.judge(simulator.actual[None], simulator.actual)[0]
-        self._findings[_key(())] = self.actual
-        last = simulator.grid.steps
-        self._pauses = {
-            steer: row if row < last else None
-            for steer, row in ((True, effect.horizon), (False, space.decided))
-        }
+        self._monitors = {need: EffectMonitor(effect, holdable, need) for need in Need}
+        self._margin_monitor = MarginMonitor(self._monitors[Need.SIGNALS])
+        self._margins: dict[bytes, Floats] = {}
+        ((self.actual, margins),) = self._margin_monitor.judge(
+            simulator.actual[None], simulator.actual
+        )
+        self._failed = np.full_like(margins, np.inf)
+        self._record(_key(()), (), self.actual, Need.SIGNALS)
+        rows = sorted({space.decided, effect.horizon} - {simulator.grid.steps})
+        self._pauses = dict.fromkeys(Need, tuple(rows))
+        self._pauses[Need.SIGNALS] = tuple(row for row in rows if row >= effect.horizon)
 
-    def run(self, batch: Sequence[Intervention], *, steer: bool = True) -> list[Finding]:
-        """The finding for each intervention. In it, `removed` means that it is a witness.
-
-        Unless they are to `steer` a search, runs stop once the effect is certain, and their
-        robustness means nothing.
-        """
+    def run(self, batch: Sequence[Intervention], need: Need = Need.ROBUSTNESS) -> list[Finding]:
+        """The finding for each intervention. In it, `removed` means that it is a witness."""
         keys = [_key(each) for each in batch]
-        new = {
-            key: each
-            for key, each in zip(keys, batch, strict=True)
-            if key not in self._findings or (steer and key in self._cut_short)
-        }
-        found = self._simulator.judge(list(new.values()), self._monitor, self._pauses[steer])
+        new = {k: each for k, each in zip(keys, batch, strict=True) if self._met.get(k, -1) < need}
+        found = self._simulator.judge(list(new.values()), self._monitors[need], self._pauses[need])
         for (key, intervention), finding in zip(new.items(), found, strict=True):
-            self._record(key, intervention, finding, steer)
+            self._record(key, intervention, finding, need)
         self._on_batch()
         return [self._findings[key] for key in keys]
 
+    def margins(self, batch: Sequence[Intervention]) -> Floats:
+        """The effect's margins, a row for each intervention. Infinite for a run that failed."""
+        keys = [_key(each) for each in batch]
+        if len(self._margins) > _MARGINS_KEPT:
+            self._margins.clear()
+        new = {key: each for key, each in zip(keys, batch, strict=True) if key not in self._margins}
+        found = self._simulator.judge(
+            list(new.values()), self._margin_monitor, self._pauses[Need.SIGNALS]
+        )
+        for (key, intervention), report in zip(new.items(), found, strict=True):
+            finding, margins = (report, self._failed) if isinstance(report, Failure) else report
+            self._record(key, intervention, finding, Need.SIGNALS)
+            self._margins[key] = self._failed if self._findings[key] is FAILED else margins
+        self._on_batch()
+        return np.array([self._margins[key] for key in keys])
+
+    @property
+    def count(self) -> int:
+        """How many interventions have been simulated."""
+        return len(self._findings)
+
     def witness_among(
-        self, batch: Sequence[Intervention], *, steer: bool = True
+        self, batch: Sequence[Intervention], need: Need = Need.ROBUSTNESS
     ) -> Intervention | None:
         """The smallest of those that are witnesses."""
-        findings = self.run(batch, steer=steer)
+        findings = self.run(batch, need)
         return self._smallest(each for each, f in zip(batch, findings, strict=True) if f.removed)
 
     def witness_within(self, slices: Slices, *, strictly: bool = False) -> Intervention | None:
@@ -90,7 +109,7 @@ class Evidence:
         ]
 
     def _record(
-        self, key: bytes, intervention: Intervention, finding: Finding | Failure, steer: bool
+        self, key: bytes, intervention: Intervention, finding: Finding | Failure, need: Need
     ) -> None:
         if isinstance(finding, Failure) or finding == FAILED:
             self.failures[finding.fault.value if isinstance(finding, Failure) else "nan"] += 1
@@ -102,16 +121,16 @@ class Evidence:
                 known = self.witnesses.get(cause, intervention)
                 self.witnesses[cause] = min(known, intervention, key=self._size)
         self._findings[key] = finding
-        if steer or finding.removed or finding is FAILED:
-            self._cut_short.discard(key)
-        else:
-            self._cut_short.add(key)
+        whole = finding.removed or finding is FAILED
+        if need is Need.VERDICT and not finding.influenced:
+            need = Need.ROBUSTNESS
+        self._met[key] = Need.SIGNALS if whole or (need and finding.influenced) else need
         if finding.influenced:
-            self._note_influence(intervention, finding.robustness if steer else None)
+            self._note_influence(intervention, finding.robustness if need else None)
 
     def _contingency_alone_fails(self, intervention: Intervention) -> bool:
         """Holding must not be what removes the effect."""
-        (alone,) = self.run([holding((), held(intervention))], steer=False)
+        (alone,) = self.run([holding((), held(intervention))], Need.VERDICT)
         return alone.removed or alone is FAILED
 
     def _note_influence(self, intervention: Intervention, robustness: float | None) -> None:

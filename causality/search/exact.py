@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from bridge.intervention import Intervention
 from causality.search.evidence import Evidence
+from causality.search.monitor import Need
 from causality.search.slices import Slice, Slices, holding
 from causality.search.space import Space
 
@@ -37,30 +38,41 @@ class Enumeration:
         if self.size(slices) > MOST_ALTERNATIVES:
             return None
         self._runs_left = _MOST_RUNS
-        witnesses = (self._on(each) for each in self._subsets(slices) if each not in self._refuted)
-        return next(filter(None, witnesses), None)
+        open_subsets = (each for each in self._subsets(slices) if each not in self._refuted)
+        for _, alike in itertools.groupby(open_subsets, key=len):
+            alternatives = {subset: self._alternatives(subset) for subset in alike}
+            batch = list(itertools.chain.from_iterable(alternatives.values()))
+            if witness := self._evidence.witness_among(batch, Need.VERDICT):
+                return witness
+            for subset, frontier in alternatives.items():
+                if self._runs_left > 0 and (witness := self._holding(subset, frontier)):
+                    return witness
+        return None
 
-    def _on(self, slices: Slices) -> Intervention | None:
+    def _alternatives(self, slices: Slices) -> list[Intervention]:
+        options = [[(part, value) for value in self._values(part)] for part in slices]
+        return sorted(self._space.intervention(each) for each in itertools.product(*options))
+
+    def _holding(self, slices: Slices, frontier: list[Intervention]) -> Intervention | None:
         """Hold one more deviating slice at a time.
 
         This misses nothing: were no further slice of a working contingency to deviate, holding
         those would change nothing, and the run would be a witness already.
         """
-        options = [[(part, value) for value in self._values(part)] for part in slices]
-        frontier = sorted(self._space.intervention(each) for each in itertools.product(*options))
         complete = True
         while frontier:
-            if witness := self._evidence.witness_among(frontier, steer=False):
+            if witness := self._evidence.witness_among(frontier, Need.VERDICT):
                 return witness
             following: dict[Intervention, None] = {}
             for each, finding in zip(
-                frontier, self._evidence.run(frontier, steer=False), strict=True
+                frontier, self._evidence.run(frontier, Need.VERDICT), strict=True
             ):
                 deviating = self._evidence.deviating(each, finding)
                 complete &= len(deviating) <= _MOST_DEVIATING
                 following |= dict.fromkeys(holding(each, [part]) for part in deviating)
             self._runs_left -= len(following)
             if following and (not complete or self._runs_left < 0):
+                self._runs_left = 0  # no proof is within reach, so leave contingencies to probes
                 return None
             frontier = list(following)
         self._refuted.add(slices)

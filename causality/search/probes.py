@@ -53,26 +53,29 @@ def sweep(
             yield _combinations(layer, bounds, most, rng)
 
 
+def shapes(space: Space, block: Block, count: int, rng: np.random.Generator) -> list[Probe]:
+    """Finer levels than the sweep has, and random curves: each on every slice of the block."""
+    curved = space.domains[block[0].variable].curved(block[0])
+    levels = inner_levels(_LEVELS[1] + (2 * count // 3 if curved else count))[_LEVELS[1] :]
+    curves = (_shape(rng, curved=True) for _ in range(count - len(levels)))
+    blocks = tuple((part,) for part in block)
+    return [Probe(blocks, (each,) * len(blocks)) for each in (*levels, *curves)]
+
+
 def scatter(
     space: Space, slices: Slices, holdable: Sequence[Block], count: int, rng: np.random.Generator
 ) -> list[Probe]:
     """Probes spread over all that could be forced, for where robustness points nowhere."""
     wholes = tuple(by_variable(slices))
-    probes = []
-    if len(slices) == 1:
-        (part,) = slices
-        share = 2 * count // 3 if space.domains[part.variable].curved(part) else count
-        probes = [
-            Probe(wholes, (level,)) for level in inner_levels(_LEVELS[1] + share)[_LEVELS[1] :]
-        ]
+    probes: list[Probe] = []
     while len(probes) < count:
         blocks = [_window(whole, rng) for whole in wholes]
         if rng.random() < 0.25:  # each slice by itself
             blocks = [(part,) for part in sorted(slices) if rng.random() < 0.5]
-        shapes = tuple(_shape(rng, curved=len(slices) == 1) for _ in blocks)
+        values = tuple(_shape(rng, curved=False) for _ in blocks)
         odds = 0.5 / max(1, len(holdable))
         held = (part for each in holdable if rng.random() < odds for part in _window(each, rng))
-        probes.append(Probe(tuple(blocks), shapes, tuple(held)))
+        probes.append(Probe(tuple(blocks), values, tuple(held)))
     return probes
 
 
@@ -98,10 +101,10 @@ def _windows(whole: Block) -> list[Block]:
 
 
 def _combinations(
-    layer: Sequence[Sequence[Block]], shapes: Sequence[Values], most: int, rng: np.random.Generator
+    layer: Sequence[Sequence[Block]], values: Sequence[Values], most: int, rng: np.random.Generator
 ) -> list[Probe]:
-    """Each variable's blocks and shapes against the others', or a sample where they are many."""
-    axes: list[Sequence[object]] = [*layer, *[shapes] * len(layer)]
+    """Each variable's blocks and values against the others', or a sample where they are many."""
+    axes: list[Sequence[object]] = [*layer, *[values] * len(layer)]
     if math.prod(map(len, axes)) <= most:
         picks = list(itertools.product(*(range(len(axis)) for axis in axes)))
     else:
@@ -109,7 +112,7 @@ def _combinations(
     return [
         Probe(
             tuple(blocks[i] for blocks, i in zip(layer, pick, strict=False)),
-            tuple(shapes[i] for i in pick[len(layer) :]),
+            tuple(values[i] for i in pick[len(layer) :]),
         )
         for pick in picks
     ]

@@ -1,12 +1,14 @@
 """The smallest change: a witness moved as near to the actual run as it will go."""
 
+import itertools
 import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from bridge.intervention import DEGREE, Intervention, bernstein
+from bridge.intervention import DEGREE, Intervention, sample
 from causality.search.evidence import Evidence
+from causality.search.monitor import Need
 from causality.search.probes import inner_levels
 from causality.search.slices import Block, Slice, by_variable, forced, slice_of
 from causality.search.space import Space, Values
@@ -14,6 +16,8 @@ from causality.search.space import Space, Values
 _POINTS = 4
 """Runs per round of a line search. Each round narrows the range to a fifth."""
 _ROUNDS = 5
+_HAIR = 1e-6
+"""A round value often lies just on an edge, where another tool's rounding would tip it."""
 _CURVE_MUST_SAVE = 0.05
 """A level is easier to act on, so a curve is reported only where it is this much smaller."""
 
@@ -45,7 +49,10 @@ class _Shrinker:
                 for at in (0.0, 1.0, *inner_levels(15))
             ]
             shapes = self._values(witness, block)
-            means = {p: domain.nearest(p, float(np.mean(shape))) for p, shape in shapes.items()}
+            means = {
+                part: domain.nearest(part, float(sample(shape, part.stop - part.start).mean()))
+                for part, shape in shapes.items()
+            }
             works = self._witnesses([*batch, self._space.replaced(witness, means)])
             bent = any(isinstance(shape, tuple) for shape in shapes.values())
             witness = min(works if works and bent else [witness, *works], key=self._space.change)
@@ -60,17 +67,8 @@ class _Shrinker:
 
     def targets(self, *, curved: bool) -> dict[Slice, Values]:
         """The allowed alternatives that are nearest to the actual slices."""
-        targets: dict[Slice, Values] = {}
-        for part in self._cause:
-            domain, actual = self._space.domains[part.variable], self._actual(part)
-            rows = np.unique(np.linspace(0, len(actual) - 1, 200).astype(int))
-            values = np.nan_to_num(actual[rows])
-            if curved and domain.curved(part) and np.ptp(values) > 0:
-                fit = np.linalg.lstsq(bernstein(rows / (len(actual) - 1)).T, values)[0]
-                targets[part] = tuple(domain.nearest(part, point) for point in fit.tolist())
-            else:
-                targets[part] = domain.nearest(part, float(values.min() + values.max()) / 2)
-        return targets
+        domains = self._space.domains
+        return {p: domains[p.variable].nearest_to_actual(p, curved=curved) for p in self._cause}
 
     def shrunk(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
         """Move all variables towards their targets together, then each by itself."""
@@ -99,28 +97,29 @@ class _Shrinker:
         return best
 
     def _rounded(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
-        """Levels rounded away from the actual run, to three digits of the change if that works."""
+        """Levels rounded to three digits of the change, if that works with a hair to spare."""
         levels = {
             part: (values, values - target)
             for part, values in self._values(witness, tuple(self._cause)).items()
             if isinstance(values, float) and isinstance(target := targets[part], float)
             if values != target and self._space.domains[part.variable].real
         }
-        for digits in (3, 4) if levels else ():
+        domains = self._space.domains
+        for digits, outward in itertools.product((3, 4), (False, True)) if levels else ():
             batch = [
                 self._space.replaced(
                     witness,
                     {
-                        part: self._space.domains[part.variable].nearest(
-                            part, _round(value, away, digits, outward=outward)
+                        part: domains[part.variable].nearest(
+                            part, _round(value, away, digits, outward=outward) - spare * away
                         )
                         for part, (value, away) in levels.items()
                     },
                 )
-                for outward in (False, True)
+                for spare in (0, _HAIR)
             ]
-            if found := self._witnesses(batch):
-                return found[0]
+            if self._witnesses(batch) == batch:
+                return batch[0]
         return witness
 
     def _between(self, part: Slice, target: Values, start: Values, share: float) -> Values:
@@ -129,7 +128,7 @@ class _Shrinker:
         return tuple(domain.nearest(part, point) for point in points.tolist())
 
     def _witnesses(self, batch: list[Intervention]) -> list[Intervention]:
-        findings = self._evidence.run(batch, steer=False)
+        findings = self._evidence.run(batch, Need.VERDICT)
         return [
             each
             for each, finding in zip(batch, findings, strict=True)

@@ -60,6 +60,22 @@ class Domain:
         choices = self.choices(part)
         return float(choices[min(int(position * len(choices)), len(choices) - 1)])
 
+    def curve(self, part: Slice, positions: Sequence[float]) -> Curve:
+        """The control points at these positions, for a real variable."""
+        low, high = self.bounds[part]
+        points = [low * (1 - position) + high * position for position in positions]
+        return tuple([low if p < low else high if p > high else p for p in points])
+
+    def nearest_to_actual(self, part: Slice, *, curved: bool) -> Values:
+        """The allowed level, or curve, that is nearest to the actual slice."""
+        actual = self.actual[part.start : part.stop]
+        rows = np.unique(np.linspace(0, len(actual) - 1, 200).astype(int))
+        values = np.nan_to_num(actual[rows])
+        if curved and self.curved(part) and np.ptp(values) > 0:
+            fit = np.linalg.lstsq(bernstein(rows / (len(actual) - 1)).T, values)[0]
+            return tuple(self.nearest(part, point) for point in fit.tolist())
+        return self.nearest(part, float(values.min() + values.max()) / 2)
+
     def position(self, part: Slice, value: float) -> float:
         low, high = self.bounds[part]
         return (value - low) / (high - low) if high > low else 0.5
@@ -168,7 +184,7 @@ class Space:
             )
         if not domain.curved(part):
             return domain.level(part, min(max(shape[DEGREE // 2], 0.0), 1.0))
-        return tuple([domain.level(part, position) for position in shape])
+        return domain.curve(part, shape)
 
     def _slowed(self, part: Slice, values: Values, previous: Forcing | None) -> Values:
         """A curve is no steeper than its control polygon, and goes on where its neighbour ends."""

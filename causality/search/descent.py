@@ -1,0 +1,117 @@
+"""Gauss-Newton on the effect's margins, for fixes that must get many values right at once.
+
+Robustness is only the worst margin. Where a signal must follow a course, mending one stretch
+shows no gain, and a swarm learns nothing. The margins show what each value does at each time.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.intervention import DEGREE, Intervention
+from causality.analysis import Search
+from causality.search.evidence import Evidence
+from causality.search.slices import Slice, Slices, slice_of
+from causality.search.space import Space, Values
+
+_MOST_VALUES = 150
+_NUDGE = 0.01
+"""The finite difference, as a part of the bounds. Wide, so that it reaches across steps."""
+_DAMPINGS = (1e-5, 1e-3, 1e-2, 0.1, 1.0)
+_AIM = 0.3
+"""Each step aims this part of the worst margin below zero."""
+_PROGRESS = 0.85
+"""A step must cut the cost to this part, or the descent has stalled."""
+
+
+class Descent:
+    """Moves the real slices among `slices`, from their values in `start` or in the actual run."""
+
+    def __init__(
+        self, space: Space, evidence: Evidence, slices: Slices, start: Intervention
+    ) -> None:
+        self._space, self._evidence, self._start = space, evidence, start
+        held = {slice_of(each) for each in start if each.values is None}
+        self._parts = [p for p in sorted(slices - held) if space.domains[p.variable].real]
+        curved = (DEGREE + 1) * len(self._parts) <= _MOST_VALUES
+        self._sizes = [
+            DEGREE + 1 if curved and space.domains[part.variable].curved(part) else 1
+            for part in self._parts
+        ]
+
+    def witness(self, settings: Search) -> Intervention | None:
+        if not 0 < sum(self._sizes) <= _MOST_VALUES:
+            return None
+        given = {slice_of(each): each.values for each in self._start}
+        pieces = zip(self._parts, self._sizes, strict=True)
+        position = np.concatenate([self._position(p, given.get(p), size) for p, size in pieces])
+        witness, (margins,) = self._run(position[None])
+        for _ in range(max(2, settings.budget // (len(position) + len(_DAMPINGS)))):
+            if witness or not 0 < margins.max() < np.inf:
+                break
+            nudges = np.where(position < 0.5, _NUDGE, -_NUDGE)
+            witness, nudged = self._run(position + np.diag(nudges))
+            with np.errstate(invalid="ignore"):
+                slopes = np.nan_to_num((nudged - margins).T / nudges, posinf=0, neginf=0)
+            if witness or not slopes[margins > 0].any():
+                break
+            scale = margins.max()
+            moves = np.array(list(_moves(slopes / scale, margins / scale + _AIM, position)))
+            witness, reached = self._run(np.clip(position + moves, 0, 1))
+            costs = _cost(reached / scale)
+            best = int(costs.argmin())
+            if not costs[best] < (_PROGRESS if settings.patience else 1) * _cost(margins / scale):
+                break
+            position, margins = np.clip(position + moves[best], 0, 1), reached[best]
+        return witness
+
+    def _position(self, part: Slice, values: object, size: int) -> Floats:
+        domain = self._space.domains[part.variable]
+        if not isinstance(values, float | tuple):
+            values = domain.nearest_to_actual(part, curved=size > 1)
+        points = np.resize(values, size) if size > 1 else np.mean(values, keepdims=True).ravel()
+        return np.array([domain.position(part, point) for point in points.tolist()])
+
+    def _run(self, positions: Floats) -> tuple[Intervention | None, Floats]:
+        batch = [
+            self._space.replaced(self._start, dict(self._alternatives(position)))
+            for position in positions.tolist()
+        ]
+        margins = self._evidence.margins(batch)
+        return self._evidence.witness_among(batch), margins
+
+    def _alternatives(self, position: list[float]) -> Iterator[tuple[Slice, Values]]:
+        first = 0
+        for part, size in zip(self._parts, self._sizes, strict=True):
+            yield (
+                part,
+                self._space.domains[part.variable].curve(part, position[first : first + size]),
+            )
+            first += size
+
+
+def _cost(margins: Floats) -> Floats:
+    """The squares of the margins by which the effect holds."""
+    cost: Floats = np.square(np.clip(margins, 0, 1e100)).sum(axis=-1)
+    return cost
+
+
+def _moves(slopes: Floats, excess: Floats, position: Floats) -> Iterator[Floats]:
+    """For each damping, the move within the unit cube that least leaves `excess` above zero."""
+    excess = np.maximum(excess, -1e100)
+    size = float(np.square(slopes[excess > 0]).sum(axis=0).max())
+    for damping in _DAMPINGS:
+        move, active = np.zeros(len(position)), excess > 0
+        free = np.ones(len(position), dtype=bool)
+        for _ in range(6):  # margins that would rise above zero join in, and bounds pin values
+            rows = slopes[active]
+            rest = excess[active] + rows[:, ~free] @ move[~free]
+            normal = rows[:, free].T @ rows[:, free] + damping * size * np.eye(free.sum())
+            move[free] = np.linalg.solve(normal, -rows[:, free].T @ rest)
+            inside = np.clip(move, -position, 1 - position)
+            risen, pinned, move = ~active & (excess + slopes @ inside > 0), inside != move, inside
+            if not (risen.any() or pinned.any()):
+                break
+            active, free = active | risen, free & ~pinned
+        yield move
