@@ -22,7 +22,11 @@ from typing import Any
 from bridge.errors import InputError, ModelError
 
 _MESSAGE_BYTES = 4096
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+_DEFAULTS = {
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Otherwise glibc hands a batch's arrays back to the kernel, and faults them in again.
+    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(8 * 2**20)),
+}
 
 
 class ServerEnded(ModelError):
@@ -45,7 +49,7 @@ class ForkServer:
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", script, search_path, str(theirs.fileno()), folder],
-                env={**dict.fromkeys(_THREAD_VARIABLES, "1"), **os.environ, "TMPDIR": str(folder)},
+                env={**_DEFAULTS, **os.environ, "TMPDIR": str(folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],

@@ -41,6 +41,8 @@ class _Worker:
 
     def __init__(self, server: ForkServer, folder: Path, order: Order, modules: list[str]) -> None:
         self.purpose = (order.wiring, order.shortcuts)
+        self.order: Order | None = None
+        """The latest that it was sent, which stands until another comes."""
         self.share: list[int] = []
         """The places in the batch that it is working on."""
         self.used = False
@@ -147,7 +149,8 @@ class Pool:
                 worker = _Worker(self._server, self._folder, order, self._modules)
                 self._workers.append(worker)
             worker.share = share
-            message = (order, [job.batch[place] for place in share])
+            runs = [[*map(tuple, job.batch[place])] for place in share]  # plain ones pickle faster
+            message, worker.order = (None if order == worker.order else order, runs), order
             try:
                 worker.connection.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
             except OSError:  # it died while idle

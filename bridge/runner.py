@@ -83,8 +83,8 @@ class Runner:
 
     def _begin(self, segments: list[Segment], signals: Floats, actual: Floats | None) -> int:
         """Bring the instances to the latest row up to which this run is the actual run."""
-        target = min((segment.start for segment in segments), default=0)
-        if not (self._shortcuts.snapshots and target) or actual is None:
+        target = self._shortcuts.snapshots and min([s.start for s in segments], default=0)
+        if not target or actual is None:
             self._start(segments)
             return 0
         row = max((row for row in self._snapshots if row <= target), default=0)

@@ -67,12 +67,14 @@ def open_pulse(descriptor: int) -> Ints:
 
 def serve(connection: Connection, pulse: Ints) -> None:
     """Answer orders until the connection closes. All of them are for one wiring."""
-    worker = _Worker(pulse)
+    worker, order = _Worker(pulse), None
     while True:
         try:
-            order, batch = pickle.loads(connection.recv_bytes())
+            new_order, batch = pickle.loads(connection.recv_bytes())
         except EOFError:
             return
+        order = new_order or order
+        assert order
         try:
             reply: Reply | str = worker.work(order, batch)
         except Exception:

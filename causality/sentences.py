@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from bridge.errors import listing
 from causality.result import Cause, ForcedSlice, HeldSlice, Result, VariableInfo, Verdict
 
+_IN_FULL = 12
 _FAULTS = {
     "crash": "crashed",
     "timeout": "timed out",
@@ -21,12 +22,17 @@ def describe(result: Result) -> str:
     """The whole result, without its warnings."""
     causes = [
         f"{number}. {cause_sentence(result, cause)}\n   {cause_details(cause)}"
-        for number, cause in enumerate(result.causes, 1)
+        for number, cause in enumerate(result.causes[:_IN_FULL], 1)
     ]
+    further: dict[tuple[str, ...], list[str]] = {}
+    for cause in result.causes[_IN_FULL:]:
+        further.setdefault(cause.variables, []).append(cause_title(result, cause))
+    rest = [f"- {'; '.join(titles)}" for titles in further.values()]
     advice = [f"- {each}" for each in next_steps(result)]
     paragraphs = [
         [headline(result)],
         causes,
+        ["The further causes, which --report and --json give in full:", *rest] if rest else [],
         list(coverage_sentences(result)),
         ["What to try next:", *advice] if advice else [],
     ]

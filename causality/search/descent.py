@@ -11,6 +11,7 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.intervention import DEGREE, Intervention
 from causality.analysis import Search
+from causality.effect.effect import LARGEST_ROBUSTNESS
 from causality.search.evidence import Evidence
 from causality.search.slices import Slice, Slices, slice_of
 from causality.search.space import Space, Values
@@ -18,6 +19,7 @@ from causality.search.space import Space, Values
 _MOST_VALUES = 150
 _NUDGE = 0.01
 """The finite difference, as a part of the bounds. Wide, so that it reaches across steps."""
+_NO_SLOPE = 1e-6
 _DAMPINGS = (1e-5, 1e-3, 1e-2, 0.1, 1.0)
 _AIM = 0.3
 """Each step aims this part of the worst margin below zero."""
@@ -48,16 +50,16 @@ class Descent:
         position = np.concatenate([self._position(p, given.get(p), size) for p, size in pieces])
         witness, (margins,) = self._run(position[None])
         for _ in range(max(2, settings.budget // (len(position) + len(_DAMPINGS)))):
-            if witness or not 0 < margins.max() < np.inf:
+            scale = margins.max()
+            if witness or not 1 / LARGEST_ROBUSTNESS < scale < LARGEST_ROBUSTNESS:
                 break
             nudges = np.where(position < 0.5, _NUDGE, -_NUDGE)
             witness, nudged = self._run(position + np.diag(nudges))
-            with np.errstate(invalid="ignore"):
-                slopes = np.nan_to_num((nudged - margins).T / nudges, posinf=0, neginf=0)
-            if witness or not slopes[margins > 0].any():
+            smooth = np.maximum(np.abs(nudged), np.abs(margins)) < LARGEST_ROBUSTNESS
+            slopes = np.where(smooth, nudged - margins, 0).T / (nudges * scale)
+            if witness or np.abs(slopes[margins > 0]).max() < _NO_SLOPE:
                 break
-            scale = margins.max()
-            moves = np.array(list(_moves(slopes / scale, margins / scale + _AIM, position)))
+            moves = np.array(list(_moves(slopes, margins / scale + _AIM, position)))
             witness, reached = self._run(np.clip(position + moves, 0, 1))
             costs = _cost(reached / scale)
             best = int(costs.argmin())
@@ -93,21 +95,20 @@ class Descent:
 
 def _cost(margins: Floats) -> Floats:
     """The squares of the margins by which the effect holds."""
-    cost: Floats = np.square(np.clip(margins, 0, 1e100)).sum(axis=-1)
+    cost: Floats = np.square(np.maximum(margins, 0)).sum(axis=-1)
     return cost
 
 
 def _moves(slopes: Floats, excess: Floats, position: Floats) -> Iterator[Floats]:
     """For each damping, the move within the unit cube that least leaves `excess` above zero."""
-    excess = np.maximum(excess, -1e100)
-    size = float(np.square(slopes[excess > 0]).sum(axis=0).max())
     for damping in _DAMPINGS:
         move, active = np.zeros(len(position)), excess > 0
         free = np.ones(len(position), dtype=bool)
         for _ in range(6):  # margins that would rise above zero join in, and bounds pin values
             rows = slopes[active]
             rest = excess[active] + rows[:, ~free] @ move[~free]
-            normal = rows[:, free].T @ rows[:, free] + damping * size * np.eye(free.sum())
+            normal = rows[:, free].T @ rows[:, free]
+            normal += (damping * normal.diagonal().max(initial=_NO_SLOPE**2)) * np.eye(len(normal))
             move[free] = np.linalg.solve(normal, -rows[:, free].T @ rest)
             inside = np.clip(move, -position, 1 - position)
             risen, pinned, move = ~active & (excess + slopes @ inside > 0), inside != move, inside

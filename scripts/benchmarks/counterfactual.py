@@ -14,6 +14,7 @@ from causality import Search, load_analysis
 from causality.inquiry import lay_out
 from causality.problem import open_model, pose
 from causality.search.evidence import Evidence
+from causality.search.monitor import Need
 from causality.search.slices import Block
 from scripts.benchmarks.analyses import example, mass_damper
 from scripts.benchmarks.bare_loop import bare_loop
@@ -85,7 +86,8 @@ class _Bench:
         positions = self._rng.random((Search().particles, DEGREE + 1))
         first_step, began = self._simulator.steps, time.perf_counter()
         findings = self._evidence.run(
-            [self._space.shaped([(block, tuple(points))]) for points in positions.tolist()]
+            [self._space.shaped([(block, tuple(points))]) for points in positions.tolist()],
+            Need.SIGNALS,
         )
         seconds, steps = time.perf_counter() - began, self._simulator.steps - first_step
         theirs, their_seconds = np.array([rival(each, block) for each in positions[:sampled]]).T
@@ -127,7 +129,7 @@ def run(options: Options) -> Report:
                 for each in vehicle
                 if each.curve_on == _ONE_SLICE
             ),
-            vehicle[0].ratio >= 200,
+            vehicle[-1].ratio >= 200,
         ),
         Target(
             "the same on `Mass_Damper.fmu`",

@@ -50,7 +50,9 @@ def test_vehicle_gets_the_smallest_changes_in_order(vehicle):
     # The last step of [4, 5) starts 30.1 m before the pedestrian.
     assert max(first.slices[0].alternative) == pytest.approx(30.1, abs=0.15)
     # Braking for the last t seconds of the run loses 0.98 t² metres, and must lose 20.
-    assert max(second.slices[0].alternative) == pytest.approx(10 * (20 / 0.98) ** 0.5 - 20, abs=0.15)
+    assert max(second.slices[0].alternative) == pytest.approx(
+        10 * (20 / 0.98) ** 0.5 - 20, abs=0.15
+    )
     # With 5 % of charge it sees 20 m, for which the brakes need 100 / (2 * 9.8 * 20).
     battery, brakes = pair.slices
     assert max(battery.alternative) == pytest.approx(5, abs=0.05)
