@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bridge.arrays import Floats
 from bridge.errors import ModelError, listing
@@ -66,8 +67,9 @@ class Inquiry:
         try:
             simulator.check_deterministic()
             self._prove_shortcuts()
-            while not self._search():
-                self._distrust_shortcuts()
+            with threadpool_limits(1, "blas"):  # its matrices are small, and the cores are taken
+                while not self._search():
+                    self._distrust_shortcuts()
         except OutOfTime:
             self.stopped_by = "time_budget"
         except KeyboardInterrupt:

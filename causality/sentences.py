@@ -20,13 +20,16 @@ _FAULTS = {
 
 def describe(result: Result) -> str:
     """The whole result, without its warnings."""
-    causes = [
-        f"{number}. {cause_sentence(result, cause)}\n   {cause_details(cause)}"
-        for number, cause in enumerate(result.causes[:_IN_FULL], 1)
-    ]
-    further: dict[tuple[str, ...], list[str]] = {}
-    for cause in result.causes[_IN_FULL:]:
-        further.setdefault(cause.variables, []).append(cause_title(result, cause))
+    causes, further = [], dict[tuple[str, ...], list[str]]()
+    in_full = _in_full(result.causes)
+    for place, cause in enumerate(result.causes):
+        if place in in_full:
+            causes += [
+                f"{place + 1}. {cause_sentence(result, cause)}",
+                f"   {cause_details(cause)}",
+            ]
+        else:
+            further.setdefault(cause.variables, []).append(cause_title(result, cause))
     rest = [f"- {'; '.join(titles)}" for titles in further.values()]
     advice = [f"- {each}" for each in next_steps(result)]
     paragraphs = [
@@ -151,6 +154,12 @@ def next_steps(result: Result) -> Iterator[str]:
         yield f"Raise simulation_timeout above {result.search.simulation_timeout:g} s."
     if not result.search.exact:
         yield "Search harder: a finer granularity, more particles and rounds, and patience = 0."
+
+
+def _in_full(causes: Sequence[Cause]) -> list[int]:
+    """The places of those worth a sentence: first the best one of each set of variables."""
+    best = {cause.variables: place for place, cause in reversed(list(enumerate(causes)))}
+    return sorted(range(len(causes)), key=lambda place: place not in best.values())[:_IN_FULL]
 
 
 def _parting(result: Result) -> str:

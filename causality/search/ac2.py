@@ -88,7 +88,7 @@ class _Attempt:
                 probes.shapes(self._space, tuple(sorted(silent)), budget // 8, self._rng)
             )
         for batch in probes.sweep(self._space, self._slices, 2 * budget // 3, self._rng):
-            yield self._try(batch, Need.SIGNALS)
+            yield self._try(batch[:: self._stride(len(batch))], Need.SIGNALS)
         holdable = self._deviating_variables() if contingencies else []
         count = budget // 8 if single else budget // 3
         yield self._try(list(itertools.islice(self._with_contingencies(holdable), count)))
@@ -104,6 +104,11 @@ class _Attempt:
         if not self._flat():
             for encoding in self._encodings():
                 yield self._swarm(encoding)
+
+    def _stride(self, probes: int) -> int:
+        """Probes cannot cover three variables. Where robustness can steer, fewer are tried."""
+        many = len(variables(self._slices)) > 2 and probes > self._settings.budget // 6
+        return 4 if many and self._settings.patience and not self._flat() else 1
 
     def _descend(self, start: Intervention) -> Intervention | None:
         if self._hangs():

@@ -22,9 +22,10 @@ def variable_sets(
     """The `wanted` sets of `size` variables to search, and how many were screened out.
 
     Every set gets a probe that combines what worked best for each of its variables. The
-    `max_sets` sets whose probes come nearest to removing the effect are searched.
+    `max_sets` pairs, and half as many triples, whose probes come nearest to a fix are searched.
     """
-    space, evidence, most = ac2.space, ac2.evidence, ac2.settings.max_sets
+    space, evidence = ac2.space, ac2.evidence
+    most = math.ceil(ac2.settings.max_sets / max(1, size - 1))
     pool = list(names)
     if most and size > 1:
         ranked = sorted(names, key=lambda name: evidence.best.get(name, evidence.actual)[0])

@@ -1,11 +1,14 @@
 """The paper's experiment (section 6.4): mutants of twelve systems, with more and more suspects."""
 
 import fnmatch
+import itertools
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from statistics import fmean
 
 import attrs
 
+from bridge.model import available_cores
 from causality import explain, verify
 from fmus.benchmarks import SYSTEMS
 from scripts.benchmarks import growth
@@ -24,7 +27,9 @@ def run(options: Options) -> Report:
     if options.quick and not options.time_budget:
         options = attrs.evolve(options, time_budget=_QUICK_SECONDS)
     systems = _QUICK_SYSTEMS if options.quick else SYSTEMS
-    outcomes = [outcome for name in systems for outcome in _outcomes(name, options)]
+    with ProcessPoolExecutor(available_cores()) as pool:
+        found = pool.map(_outcomes, systems, itertools.repeat(options))
+        outcomes = list(itertools.chain.from_iterable(found))
     if not outcomes:
         raise SystemExit(
             f'--only "{options.only}" matches no case. '
@@ -36,7 +41,8 @@ def run(options: Options) -> Report:
     staged = [each for each in drawn if each.suspects in stages(each.variables)]
     paragraphs = [
         RULE,
-        "Times are means over the mutants, from loading the FMU to the result, on all cores. "
+        "Times are means over the mutants, from loading the FMU to the result, on one worker. "
+        "One analysis runs on each core. "
         '"Found" counts the mutants whose variable is in a cause, of those where it is a suspect.',
         f"Each analysis is stopped after {options.time_budget:g} s." if options.time_budget else "",
         _summary(staged),
@@ -49,18 +55,20 @@ def run(options: Options) -> Report:
     return Report("Mutants", paragraphs, {"outcomes": outcomes}, targets)
 
 
-def _outcomes(name: str, options: Options) -> Iterator[Outcome]:
+def _outcomes(name: str, options: Options) -> list[Outcome]:
     count = _QUICK_MUTANTS if options.quick else _MUTANTS
     sizes = sorted({*stages(len(SYSTEMS[name].variables)), FEW_SUSPECTS})
     endings = {"alone": None} | {f"s{size}": size for size in sizes}
     cases = {f"{name}.m{n + 1}.{end}": (n, endings[end]) for n in range(count) for end in endings}
+    outcomes = []
     if wanted := fnmatch.filter(cases, options.only or "*"):
         subject = Subject(name, options.folder)
         mutants = subject.mutants(count)
         for case in wanted:
             number, size = cases[case]
             suspects = subject.order[:size] if size else [mutants[number].variable]
-            yield _analyse(case, subject, mutants[number], suspects, options)
+            outcomes.append(_analyse(case, subject, mutants[number], suspects, options))
+    return outcomes
 
 
 def _analyse(
@@ -68,7 +76,7 @@ def _analyse(
 ) -> Outcome:
     search = {"search": {"time_budget": options.time_budget}} if options.time_budget else {}
     settings = subject.settings(mutant, suspects) | search
-    result = explain(write_analysis(options.folder / f"{case}.toml", settings))
+    result = explain(write_analysis(options.folder / f"{case}.toml", settings), workers=1)
     sets = sorted({cause.variables for cause in result.causes})
     found = any(mutant.variable in each for each in sets) if mutant.variable in suspects else None
     outcome = Outcome(

@@ -140,3 +140,10 @@ def test_forcing_a_signal_of_the_effect_is_direct():
         frozenset([("u", 5, 6)]): True,
         frozenset([("v", 4, 5)]): False,
     }
+
+
+def test_fix_that_must_follow_a_course_over_several_slices():
+    """Only the worst deviation counts, so mending one slice of the three shows no gain."""
+    equations = "m->x = DURING(3, 6) ? m->u - 0.5 - 0.4 * sin(3 * m->time) : 0;"
+    for result in results(equations, "abs(x) > 0.05"):
+        assert causes(result) == sets([("u", 3, 6)])
