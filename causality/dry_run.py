@@ -112,7 +112,9 @@ def _simulations(space: Space, enumeration: Enumeration, search: Search) -> Rang
     for size in range(2, min(search.max_variables, len(ways)) + 1):
         sets, most = math.comb(len(ways), size), math.prod(ways[:size])
         few = sum(each**size <= FEW_ALTERNATIVES for each in ways)
-        searched = min(sets, (search.max_sets or sets) + math.comb(few, size), MOST_SETS)
+        searched = min(
+            sets, (search.max_sets // (size - 1) or sets) + math.comb(few, size), MOST_SETS
+        )
         high += searched * in_vain(most, size) + min(sets, MOST_SETS)
     return Range(low, high)
 

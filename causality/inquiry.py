@@ -107,8 +107,11 @@ class Inquiry:
         )
 
     def _start_anew(self) -> None:
-        evidence = Evidence(self._simulator, self._problem.effect, self.space, self._report)
-        self._ac2 = AC2(self.space, evidence, self._problem.analysis.search)
+        effect, settings = self._problem.effect, self._problem.analysis.search
+        evidence = Evidence(
+            self._simulator, effect, self.space, self._report, avoid_hangs=settings.patience > 0
+        )
+        self._ac2 = AC2(self.space, evidence, settings)
         self._causes = CauseSearch(self._ac2, self._confirm)
 
     def _search(self) -> bool:

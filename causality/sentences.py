@@ -10,6 +10,7 @@ _IN_FULL = 12
 _FAULTS = {
     "crash": "crashed",
     "timeout": "timed out",
+    "avoided": "were left out for going further than one that timed out",
     "discard": "returned Discard",
     "error": "returned Error",
     "fatal": "returned Fatal",

@@ -3,15 +3,18 @@
 import hashlib
 import marshal
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.failure import Failure
+from bridge.failure import Failure, Fault
 from bridge.intervention import Intervention
 from bridge.simulator import Simulator
+from bridge.worker import Monitor
 from causality.effect import Effect
+from causality.search.hangs import Hangs
 from causality.search.monitor import FAILED, EffectMonitor, Finding, MarginMonitor, Need
 from causality.search.slices import Slice, Slices, forced, held, holding, slice_of, variables
 from causality.search.space import Space
@@ -21,7 +24,13 @@ _MARGINS_KEPT = 4096
 
 class Evidence:
     def __init__(
-        self, simulator: Simulator, effect: Effect, space: Space, on_batch: Callable[[], None]
+        self,
+        simulator: Simulator,
+        effect: Effect,
+        space: Space,
+        on_batch: Callable[[], None],
+        *,
+        avoid_hangs: bool = False,
     ) -> None:
         self.witnesses: dict[Slices, Intervention] = {}
         """For each set of slices, the witness with the least contingency, then change."""
@@ -32,6 +41,7 @@ class Evidence:
         self._simulator = simulator
         self._space = space
         self._on_batch = on_batch
+        self._hangs, self._avoid_hangs = Hangs(space), avoid_hangs
         self._findings: dict[bytes, Finding] = {}
         self._met: dict[bytes, Need] = {}
         holdable = tuple(
@@ -55,9 +65,8 @@ class Evidence:
         """The finding for each intervention. In it, `removed` means that it is a witness."""
         keys = [_key(each) for each in batch]
         new = {k: each for k, each in zip(keys, batch, strict=True) if self._met.get(k, -1) < need}
-        found = self._simulator.judge(list(new.values()), self._monitors[need], self._pauses[need])
-        for (key, intervention), finding in zip(new.items(), found, strict=True):
-            self._record(key, intervention, finding, need)
+        for key, finding in self._judge(new, self._monitors[need], need).items():
+            self._record(key, new[key], finding, need)
         self._on_batch()
         return [self._findings[key] for key in keys]
 
@@ -66,13 +75,11 @@ class Evidence:
         keys = [_key(each) for each in batch]
         if len(self._margins) > _MARGINS_KEPT:
             self._margins.clear()
+        self._margins |= {key: self._failed for key in keys if self._findings.get(key) is FAILED}
         new = {key: each for key, each in zip(keys, batch, strict=True) if key not in self._margins}
-        found = self._simulator.judge(
-            list(new.values()), self._margin_monitor, self._pauses[Need.SIGNALS]
-        )
-        for (key, intervention), report in zip(new.items(), found, strict=True):
-            finding, margins = (report, self._failed) if isinstance(report, Failure) else report
-            self._record(key, intervention, finding, Need.SIGNALS)
+        for key, report in self._judge(new, self._margin_monitor, Need.SIGNALS).items():
+            finding, margins = (report, self._failed) if report is FAILED else report
+            self._record(key, new[key], finding, Need.SIGNALS)
             self._margins[key] = self._failed if self._findings[key] is FAILED else margins
         self._on_batch()
         return np.array([self._margins[key] for key in keys])
@@ -108,11 +115,28 @@ class Evidence:
             if finding.deviating >> bit & 1 and part not in taken
         ]
 
-    def _record(
-        self, key: bytes, intervention: Intervention, finding: Finding | Failure, need: Need
-    ) -> None:
-        if isinstance(finding, Failure) or finding == FAILED:
-            self.failures[finding.fault.value if isinstance(finding, Failure) else "nan"] += 1
+    def _judge(
+        self, new: Mapping[bytes, Intervention], monitor: Monitor, need: Need
+    ) -> dict[bytes, Any]:
+        """The monitor's report on each, or FAILED."""
+        reports = dict.fromkeys(new, FAILED)
+        keys = [key for key, each in new.items() if not self._hangs.expects(each)]
+        if len(keys) < len(new):
+            self.failures["avoided"] += len(new) - len(keys)
+        found = self._simulator.judge([new[key] for key in keys], monitor, self._pauses[need])
+        for key, report in zip(keys, found, strict=True):
+            if isinstance(report, Failure):
+                self.failures[report.fault.value] += 1
+                if report.fault is Fault.TIMEOUT and self._avoid_hangs:
+                    self._hangs.note_hang(new[key])
+            else:
+                reports[key] = report
+        self._hangs.note_ends(new[key] for key in keys if reports[key] is not FAILED)
+        return reports
+
+    def _record(self, key: bytes, intervention: Intervention, finding: Finding, need: Need) -> None:
+        if finding == FAILED and finding is not FAILED:  # a worker's copy: the run was not finite
+            self.failures["nan"] += 1
             finding = FAILED
         if finding.removed and (cause := forced(intervention)):
             if self._contingency_alone_fails(intervention):

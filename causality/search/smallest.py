@@ -151,5 +151,6 @@ def _round(value: float, away: float, digits: int, *, outward: bool) -> float:
     decimals = digits - 1 - math.floor(math.log10(abs(away)))
     if abs(decimals) > 300:
         return value
-    towards = math.ceil if (away > 0) == outward else math.floor
-    return round(towards(value * 10.0**decimals) / 10.0**decimals, decimals)
+    inward = math.floor if away > 0 else math.ceil
+    units = inward(value * 10.0**decimals) + math.copysign(outward, away)
+    return round(units / 10.0**decimals, decimals)

@@ -15,8 +15,8 @@ def test_suspension_without_a_mutation_shows_neither_effect(tmp_path):
 def test_first_suspension_mutant_is_traced_to_its_tolerance(tmp_path):
     result = explain(example("suspension-otu", tmp_path, search=Search(max_causes=1)))
     (otu,) = (cause for cause in result.causes if cause.variables == ("otu",))
-    # The effect asks for the valve at 5, and the controller takes a step to open it.
-    assert 4.9 < otu.slices[0].alternative[0] <= 5
+    # The effect asks for the valve at 5, give or take the 0.03 by which f rises in a step.
+    assert otu.slices[0].alternative == pytest.approx([5], abs=0.03)
     assert verify(result)
 
 

@@ -166,6 +166,7 @@ def test_truth_and_robustness_match_the_definitions(rows):
         margins = np.clip([oracle(*run, robust=True) for run in runs], *CLIPPED)
         assert effect.holds(values).tolist() == truth, effect
         assert effect.robustness(values).tolist() == margins.tolist(), effect
+        assert effect.margins(values).max(axis=1).tolist() == margins.tolist(), effect
         assert effect.holds_by(values, effect.horizon).tolist() == truth, effect
         assert effect.holds(values[:, :, : effect.horizon + 1]).tolist() == truth, effect
         assert effect.defined(values).all()

@@ -10,7 +10,10 @@ from tests.support import VEHICLE_CAUSES, causes, example, fmucause
 
 @pytest.fixture(scope="module")
 def vehicle(tmp_path_factory):
-    return example("vehicle", tmp_path_factory.mktemp("vehicle"))
+    """With a small budget, since each run that fails costs a process."""
+    return example(
+        "vehicle", tmp_path_factory.mktemp("vehicle"), search=Search(particles=8, rounds=6)
+    )
 
 
 def twin(vehicle, fault, fmi=2, **changes):
@@ -36,9 +39,11 @@ def test_failing_runs_cost_one_candidate_each(vehicle, fault, fmi, counted_as):
 
 
 def test_hanging_runs_time_out(vehicle):
-    result = explain(twin(vehicle, "hang", search=Search(simulation_timeout=0.03)))
+    result = explain(
+        twin(vehicle, "hang", search=attrs.evolve(vehicle.search, simulation_timeout=0.1))
+    )
     assert causes(result) == VEHICLE_CAUSES
-    assert list(result.failed_runs) == ["timeout"]
+    assert list(result.failed_runs) == ["avoided", "timeout"]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,9 @@ def test_shortcuts_are_used_only_where_they_work(vehicle, fault, restart, snapsh
 
 def test_failed_run_is_never_a_witness(vehicle):
     """A run that ends early shows no collision, and only such runs lie within these bounds."""
-    result = explain(twin(vehicle, "terminate", suspects={"battery": {"min": 91, "max": 100}}))
+    result = explain(
+        twin(vehicle, "terminate", suspects={"battery": {"min": 91, "max": 100, "constant": True}})
+    )
     assert result.verdict is Verdict.NO_CAUSE_FOUND
     assert result.failed_runs["terminated"]
 

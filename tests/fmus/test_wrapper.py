@@ -33,7 +33,7 @@ def assert_rejected(capfd, message, call, *arguments):
     with pytest.raises(FMICallException) as raised:
         call(*arguments)
     assert raised.value.status == ERROR
-    assert message in capfd.readouterr().out
+    assert message in "".join(capfd.readouterr())  # the FMI 2 logger is one per process
 
 
 def test_descriptions_are_valid(fmi):
