@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from bridge.errors import listing
 from causality.result import Cause, ForcedSlice, HeldSlice, Result, VariableInfo, Verdict
+from causality.tables import counted
 
+_MARGINAL = 1e-3
 _IN_FULL = 12
 _FAULTS = {
     "crash": "crashed",
@@ -61,13 +63,12 @@ def headline(result: Result) -> str:
     if result.verdict is Verdict.NOT_REPRODUCED:
         return f"{subject} {happens} in the trace, but not in the re-simulation. {_parting(result)}"
     count = len(result.causes)
-    found = {0: "No cause was found", 1: "1 cause was found"}.get(
-        count, f"{count} causes were found"
-    )
+    found = f", and {counted(count, 'cause')} {'was' if count == 1 else 'were'} found"
+    found = found if count else ". No cause was found"
     cut = {"interrupt": "the search was interrupted", "time_budget": "the time budget ran out"}
     if not result.complete:
         found += f" before {cut.get(result.stopped_by or '', 'the search stopped')}"
-    return f"{subject} {happens} at {result.failure_time:g} s. {found}."
+    return f"{subject} {happens} at {result.failure_time:g} s{found}."
 
 
 def cause_title(result: Result, cause: Cause) -> str:
@@ -109,7 +110,7 @@ def coverage_sentences(result: Result) -> Iterator[str]:
     search = result.search
     if result.verdict not in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND):
         return
-    sets = f"{len(search.searched)} set{'s' * (len(search.searched) != 1)} of variables"
+    sets = f"{counted(len(search.searched), 'set')} of variables"
     yield f"Searched {sets} in {result.simulations:,} simulations and {result.seconds:.3g} s."
     if search.exact:
         yield "Every alternative and contingency was tried."
@@ -118,6 +119,11 @@ def coverage_sentences(result: Result) -> Iterator[str]:
         yield (
             f"{claim} means that probes and swarms of {search.particles} particles, for up to "
             f"{search.rounds} rounds, found no {'smaller ' * bool(result.causes)}fix."
+        )
+    if any(0 < cause.change < _MARGINAL for cause in result.causes):
+        yield (
+            f"A change of under {100 * _MARGINAL:g} % of the bounds avoids the failure. Either it "
+            "is marginal, the model is very sensitive, or the bounds are very wide."
         )
     if search.stopped:
         names = listing(" with ".join(each) for each in search.stopped)

@@ -105,7 +105,10 @@ class Effect:
         return defined
 
     def holds_by(self, values: Floats, row: int) -> Bools:
-        """Whether rows 0..row guarantee the effect. Later rows are not read and may be absent."""
+        """Whether rows 0..row guarantee the effect. Later rows are not read and may be absent.
+
+        Never early, but late where the guarantee rests on logic alone: always(x > 0 or x <= 0).
+        """
         return self._certainty(values, row + 1) > 0
 
     def decided_at(self, values: Floats) -> int:
