@@ -21,6 +21,7 @@ AnalysisLike = Analysis | str | os.PathLike[str]
 
 _PATH_KEYS = ("fmu", "trace", "reference")
 _QUOTED_PATH = re.compile(r'(=\s*)"([^"\'\n]*\\[^"\'\n]*)"')
+_QUOTED_OR_PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")
 _PATH_LINE = re.compile(r'\s*(fmu|trace|reference)\s*=|.*\.(fmu|ssp)"', re.IGNORECASE)
 
 
@@ -125,6 +126,7 @@ def _trace_from_table(settings: Mapping[str, Any]) -> Trace:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    text = _QUOTED_OR_PASTED_SPACE.sub(lambda match: match[1] or " ", text)
     # "data\run.csv" is a Windows path, in which TOML would read a carriage return.
     lines = [
         _QUOTED_PATH.sub(_literal_path, line) if _PATH_LINE.match(line) else line

@@ -96,6 +96,7 @@ def test_command_exits_2(folder, arguments, message):
         GOOD.encode("utf-8-sig"),
         GOOD.encode("utf-16"),
         GOOD.replace("\n", "\r\n"),
+        GOOD.replace(" = ", "\xa0=\xa0"),
         ("# Bremsen f\xfcr den Pr\xfcfstand\n" + GOOD).encode("cp1252"),
         GOOD.replace("Vehicle.fmu", ".\\Vehicle.fmu"),
         GOOD.replace("Vehicle.fmu", ".\\\\Vehicle.fmu"),
