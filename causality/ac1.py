@@ -6,8 +6,10 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.context import build_context, is_continuous, resample
 from bridge.errors import ModelError, listing
+from bridge.grid import Grid
 from bridge.simulator import Simulator
 from bridge.traces import Column
+from causality.effect import Effect
 from causality.problem import Problem
 from causality.result import Comparison, Verdict
 from causality.series import thinned
@@ -55,11 +57,9 @@ def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[st
     actual = simulator.actual[None, : len(effect.names)]
     if not effect.defined(actual)[0]:
         raise ModelError(_undefined(problem, actual[0]))
-    on_trace = _as_recorded(problem, actual[0])
-    shown = None
-    if on_trace is not None and effect.defined(on_trace[None])[0]:
-        shown = bool(effect.holds(on_trace[None])[0])
+    shown = _shown_in_trace(problem, actual[0], 1)
     if not effect.holds(actual)[0]:
+        shown = shown or _shown_in_trace(problem, actual[0], _samples_per_step(problem))
         return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
     if shown is False:
         return None, [
@@ -148,21 +148,40 @@ def _one_row_earlier(column: Column) -> Column:
     return Column(column.time, np.append(column.values[1:], column.values[-1]), column.unit)
 
 
-def _as_recorded(problem: Problem, actual: Floats) -> Floats | None:
-    """The effect's signals as the trace has them, with the re-simulation where it has none."""
-    names = [name for name in _comparable(problem) if name in problem.effect.names]
+def _samples_per_step(problem: Problem) -> int:
+    """How much finer than the grid the trace has the effect's signals."""
+    times = [problem.recorded[n].time for n in problem.effect.names if n in problem.recorded]
+    gaps = [np.median(gaps) for time in times if len(gaps := np.diff(np.unique(time)))]
+    wanted = problem.grid.step / float(min(gaps, default=np.inf))
+    return max(1, round(min(wanted, _COMPARED_VALUES / problem.grid.rows)))
+
+
+def _shown_in_trace(problem: Problem, actual: Floats, refinement: int) -> bool | None:
+    """Whether the effect holds on the trace's signals, and the re-simulation where it has none."""
+    effect, coarse = problem.effect, problem.grid
+    names = [name for name in effect.names if name in problem.recorded]
+    if refinement == 1:  # the inputs are the trace's already
+        names = [name for name in _comparable(problem) if name in names]
     if not names:
         return None
-    signals, time = actual.copy(), problem.grid.time
-    for name in names:
-        column, variable = problem.recorded[name], problem.model.system.variables[name]
-        values = resample(column, problem.grid, continuous=is_continuous(variable))
-        half = problem.grid.step / 2
-        covered = (time > column.time[0] - half) & (time < column.time[-1] + half)
-        np.copyto(
-            signals[problem.effect.names.index(name)], values, where=covered & ~np.isnan(values)
+    grid = Grid(coarse.start, coarse.step / refinement, coarse.steps * refinement)
+    time, half = grid.time, grid.step / 2
+    signals = actual.repeat(refinement, axis=1)[:, : grid.rows]
+    for row, name in enumerate(effect.names):
+        continuous = is_continuous(problem.model.system.variables[name])
+        if continuous and refinement > 1:
+            signals[row] = np.interp(time, coarse.time, actual[row])
+        if name in names and name not in problem.analysis.parameters:
+            column = problem.recorded[name]
+            values = resample(column, grid, continuous=continuous)
+            covered = (time > column.time[0] - half) & (time < column.time[-1] + half)
+            np.copyto(signals[row], values, where=covered & ~np.isnan(values))
+    if refinement > 1:
+        references = {n: np.interp(time, coarse.time, v) for n, v in effect.references.items()}
+        effect = Effect.bind(
+            effect.formula, requirement=effect.requirement, time=time, references=references
         )
-    return signals
+    return bool(effect.holds(signals[None])[0]) if effect.defined(signals[None])[0] else None
 
 
 def _undefined(problem: Problem, actual: Floats) -> str:

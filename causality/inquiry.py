@@ -87,7 +87,8 @@ class Inquiry:
     def coverage(self) -> Coverage:
         search, simulator, settings = self._causes, self._simulator, self._ac2.settings
         guilty = [set(cause.variables) for cause in self.causes]
-        influential = self._ac2.evidence.influential.union(*guilty)
+        kept = {part.variable for cause in self.causes for part in cause.contingency}
+        influential = self._ac2.evidence.influential.union(kept, *guilty)
         examined = {names[0] for names in search.searched if len(names) == 1} | self._cut_off()
         return Coverage(
             searched=tuple(search.searched),

@@ -136,7 +136,7 @@ class Coverage:
     screened_out: int = 0
     """How many sets were left out by `max_sets`."""
     without_influence: tuple[str, ...] = ()
-    """The suspects that, forced alone, never changed a signal of the effect."""
+    """The suspects that never changed a signal of the effect."""
     exact: bool = False
     """Every alternative and contingency was tried, so the absence of a witness is a proof."""
     particles: int = 0

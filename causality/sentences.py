@@ -111,10 +111,12 @@ def coverage_sentences(result: Result) -> Iterator[str]:
     if result.verdict not in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND):
         return
     sets = f"{counted(len(search.searched), 'set')} of variables"
-    yield f"Searched {sets} in {result.simulations:,} simulations and {result.seconds:.3g} s."
+    runs = counted(result.simulations, "simulation")
+    yield f"Searched {sets} in {runs} and {result.seconds:.3g} s."
     if search.exact:
-        yield "Every alternative and contingency was tried."
-    else:
+        most = result.analysis.get("search", {}).get("max_variables", 3)
+        yield f"Every alternative and contingency was tried, for up to {counted(most, 'variable')}."
+    elif result.causes or result.complete:
         claim = '"Minimal"' if result.causes else '"No cause"'
         yield (
             f"{claim} means that probes and swarms of {search.particles} particles, for up to "
@@ -127,7 +129,10 @@ def coverage_sentences(result: Result) -> Iterator[str]:
         )
     if search.stopped:
         names = listing(" with ".join(each) for each in search.stopped)
-        yield f"Stopped at the causes nearest the failure for: {names}. Raise max_causes for more."
+        yield (
+            f"The search stopped early for: {names}. It starts nearest the failure, and there may "
+            "be more causes. Raise max_causes to go on."
+        )
     if search.screened_out:
         yield (
             f"{search.screened_out:,} less promising sets of variables were not searched, and may "
@@ -152,6 +157,12 @@ def next_steps(result: Result) -> Iterator[str]:
     settings = result.analysis.get("search", {})
     if not result.complete:
         yield "Let the search finish, or raise time_budget."
+    routes = ("input", "tunable parameter", "connection")
+    if own := [n for n in result.run.effect_signals if _info(result, n).route in routes]:
+        yield (
+            f"No step starts at stop_time, so no slice changes {listing(own)} there. "
+            "If the failure lasts until then, end the formula's window a step earlier."
+        )
     if moving:
         yield f"Widen the bounds of those that move the failure's signals: {listing(moving)}."
     yield "Add suspects. `fmucause inspect` lists the variables that can be forced."
@@ -175,7 +186,10 @@ def _parting(result: Result) -> str:
         return ""
     first = result.comparison[0]
     if first.diverges_at is None:
-        return f'They agree within the tolerance, so "{first.signal}" passes very near the limit.'
+        return (
+            f'They agree within the tolerance, so "{first.signal}" passes very near the limit, '
+            "or the failure falls between two steps."
+        )
     return f'They first diverge in "{first.signal}" at {first.diverges_at:g} s.'
 
 

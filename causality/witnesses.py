@@ -9,6 +9,7 @@ from bridge.arrays import Floats
 from bridge.errors import InputError
 from bridge.grid import Grid
 from bridge.intervention import Forcing, Intervention, sample
+from bridge.routes import Way
 from bridge.simulator import Simulator
 from causality.problem import Problem
 from causality.result import Cause, ForcedSlice, HeldSlice
@@ -40,7 +41,7 @@ def as_cause(
     problem: Problem, simulator: Simulator, space: Space, witness: Intervention, signals: Floats
 ) -> Cause:
     """The cause that a witness proves. `signals` are those of its run."""
-    grid, variables = problem.grid, problem.model.system.variables
+    grid = problem.grid
     slices, contingency = [], []
     for name, start, stop, values in _merged(witness):
         begins, ends = grid.label(start), grid.label(stop)
@@ -59,19 +60,29 @@ def as_cause(
             )
         )
     names = {each.variable for each in slices}
-    in_effect = {variables[name].address for name in problem.effect.names}
-    for connection in problem.model.system.connections:
-        if variables[connection.input].address in in_effect:
-            in_effect.add(variables[connection.output].address)
     cause = Cause(
         slices=tuple(slices),
         contingency=tuple(contingency),
         responsibility=1 / (len(names) + len({each.variable for each in contingency})),
         change=space.change(witness)[0],
-        direct=any(variables[name].address in in_effect for name in names),
+        direct=any(is_direct(problem, name) for name in names),
         signals=_counterfactual(problem, simulator, witness, signals),
     )
     return attrs.evolve(cause, checksum=cause.fingerprint())
+
+
+def is_direct(problem: Problem, name: str) -> bool:
+    """Whether forcing it forces a signal of the effect. A connection's output stays as it is."""
+    system, route = problem.model.system, problem.suspects[name].route
+    variables, address = system.variables, route.variable.address
+    ends = {
+        variables[c.input].address
+        for c in system.connections
+        if variables[c.output].address == address
+    }
+    if route.way is not Way.CONNECTION or not ends:
+        ends.add(address)
+    return any(variables[signal].address in ends for signal in problem.effect.names)
 
 
 def as_intervention(problem: Problem, cause: Cause) -> Intervention:

@@ -8,7 +8,9 @@ import attrs
 
 import fmus
 from bridge.cache import cached_folder
-from causality import load_analysis
+from causality import Analysis, Search, load_analysis
+from causality.explaining import explain_on
+from causality.problem import open_model
 from fmus.build import build_fmu
 
 
@@ -29,6 +31,41 @@ def small_model(declarations, equations, *, stop_time=10, step_size=0.1):
     key = hashlib.sha256(text.encode()).hexdigest()[:32]
     folder = cached_folder(f"source-{key}", lambda new: (new / "small.c").write_text(text))
     return build_fmu(folder / "small.c")
+
+
+TWO_INPUTS = """
+INPUT(Real, u, "", .min = 0, .max = 1)
+INPUT(Real, v, "", .min = 0, .max = 1)
+OUTPUT(Real, x, "")
+OUTPUT(Real, y, "")
+OUTPUT(Boolean, safe, "")
+#define DURING(a, b) (m->time > a - 0.01 && m->time < b - 0.01)
+"""
+AT_THE_END = "eventually[10, 10]"
+
+
+def results(
+    equations,
+    effect,
+    suspects="u",
+    declarations=TWO_INPUTS,
+    *,
+    seeds=3,
+    parameters=(),
+    step_size=0.1,
+    **search,
+):
+    """The results of a small model for several seeds."""
+    settings = Analysis(
+        fmu=small_model(declarations, equations),
+        effect=effect,
+        step_size=step_size,
+        parameters=dict(parameters),
+        suspects=suspects if isinstance(suspects, dict) else {name: {} for name in suspects},
+    )
+    searches = [Search(seed=seed, **search) for seed in range(seeds)]
+    with open_model(settings, workers=1) as model:
+        return [explain_on(model, attrs.evolve(settings, search=each)) for each in searches]
 
 
 def places(parts):

@@ -1,28 +1,16 @@
 """AC2: some alternative for a set of slices, under some contingency, removes the effect."""
 
-import hashlib
-import itertools
-import math
-from collections.abc import Iterable, Iterator, Sequence
-
 import numpy as np
 
-from bridge.failure import Fault
 from bridge.intervention import Intervention
 from causality.analysis import Search
-from causality.search import probes
+from causality.search.attempt import Attempt
 from causality.search.descent import Descent
-from causality.search.encodings import Smooth, Stepwise
 from causality.search.evidence import Evidence
 from causality.search.exact import Enumeration
-from causality.search.monitor import FAILED, Finding, Need
-from causality.search.probes import Probe
-from causality.search.slices import Block, Slice, Slices, by_variable, holding, in_order, variables
+from causality.search.monitor import Need
+from causality.search.slices import Slice, Slices, by_variable, forced, held, holding
 from causality.search.space import Space
-from causality.search.swarm import Swarm
-
-_PROGRESS = 0.05
-"""A swarm has stalled once it closes less than this part of its gap in `patience` rounds."""
 
 
 class AC2:
@@ -33,7 +21,7 @@ class AC2:
         self.enumeration = Enumeration(space, evidence)
         self.exact = True
         """Each "no witness" so far was a proof."""
-        self.silent: set[Slice] = set()
+        self._silent: set[Slice] = set()
         """Slices whose probes changed no signal of the effect. They get further probes together."""
         self._searched: set[Slices] = set()
 
@@ -44,10 +32,11 @@ class AC2:
         if witness := self.evidence.witness_within(slices):
             return witness
         if slices in self._searched:
-            return None
+            descent = Descent(self.space, self.evidence, slices, hint)
+            return descent.witness(self.settings) if hint else None
         witness = self.enumeration.witness(slices)
         if not witness and not self.enumeration.refutes(slices):
-            witness = _Attempt(self, slices, hint).search(contingencies=True)
+            witness = self._attempt(slices, hint).search(contingencies=True)
             self.exact &= witness is not None
         self._searched.add(slices)
         return witness
@@ -55,156 +44,31 @@ class AC2:
     def search_smaller_contingency(self, slices: Slices, hint: Intervention) -> None:
         """Add to the evidence a witness that holds less, where one can be found."""
         if not self.enumeration.witness(slices):
-            _Attempt(self, slices, hint).search(contingencies=False)
+            self._attempt(slices, hint).search(contingencies=False)
 
+    def try_bounds(self, name: str) -> None:
+        """Force a variable to its bounds in whole runs, to see whether it changes anything."""
+        blocks = by_variable(self.space.slices([name]))
+        batch = [self.space.shaped((block, bound) for block in blocks) for bound in (0.0, 1.0)]
+        self.evidence.run(batch, Need.SIGNALS)
 
-class _Attempt:
-    """One search for a witness: probes, then contingencies, then swarms from the best of those."""
+    def nearer(self, witness: Intervention, slices: Slices) -> Intervention:
+        """The witness's levels on as few of the slices nearest the failure as will do."""
+        space, cause = self.space, forced(witness)
+        levels = {
+            name: float(np.mean(values)) for name, _, _, values in witness if values is not None
+        }
+        reach = max(map(space.distance, cause))
+        nearest = sorted(
+            (p for p in slices if p.variable in levels and space.distance(p) < reach),
+            key=space.distance,
+        )
+        moved = [(p, space.domains[p.variable].nearest(p, levels[p.variable])) for p in nearest]
+        batch = [
+            holding(space.intervention(moved[:count]), held(witness))
+            for count in range(len(cause), len(moved) + 1)
+        ]
+        return self.evidence.witness_among(batch, Need.VERDICT) or witness
 
-    def __init__(self, ac2: AC2, slices: Slices, hint: Intervention) -> None:
-        self._space, self._evidence, self._settings = ac2.space, ac2.evidence, ac2.settings
-        self._slices = slices
-        self._silent = ac2.silent
-        self._hint = hint
-        self._tried: dict[Probe, tuple[Intervention, Finding]] = {}
-        self._timeouts = self._evidence.failures[Fault.TIMEOUT]
-        # The stream follows from the seed and the candidate, not from what was searched before.
-        name = repr((self._settings.seed, sorted(map(tuple, slices)))).encode()
-        self._rng = np.random.default_rng(list(hashlib.sha256(name).digest()))
-
-    def search(self, *, contingencies: bool) -> Intervention | None:
-        return next(filter(None, self._stages(contingencies)), None)
-
-    def _stages(self, contingencies: bool) -> Iterator[Intervention | None]:
-        budget, evidence, single = self._settings.budget, self._evidence, len(self._slices) == 1
-        best_parts = [evidence.best[part][1][0] for part in self._slices if part in evidence.best]
-        combined = self._space.replaced(in_order(best_parts), {})
-        yield evidence.witness_among([each for each in (self._hint, combined) if each])
-        if self._hint:
-            yield self._descend(self._hint)
-        if len(variables(self._slices)) == 1 and (silent := self._silent & self._slices):
-            self._silent -= silent
-            yield self._try(
-                probes.shapes(self._space, tuple(sorted(silent)), budget // 8, self._rng)
-            )
-        for batch in probes.sweep(self._space, self._slices, 2 * budget // 3, self._rng):
-            yield self._try(batch[:: self._stride(len(batch))], Need.SIGNALS)
-        holdable = self._deviating_variables() if contingencies else []
-        count = budget // 8 if single else budget // 3
-        yield self._try(list(itertools.islice(self._with_contingencies(holdable), count)))
-        if not self._hint and not self._flat():
-            yield self._descend(holding((), self._ranked()[0].held))
-
-        if single and self._settings.patience and not self._influential():
-            self._silent |= self._slices
-        elif single and not self._promising():
-            yield self._try(probes.shapes(self._space, tuple(self._slices), count, self._rng))
-        elif not self._promising():
-            yield self._try(probes.scatter(self._space, self._slices, holdable, count, self._rng))
-        if not self._flat():
-            for encoding in self._encodings():
-                yield self._swarm(encoding)
-
-    def _stride(self, probes: int) -> int:
-        """Probes cannot cover three variables. Where robustness can steer, fewer are tried."""
-        many = len(variables(self._slices)) > 2 and probes > self._settings.budget // 6
-        return 4 if many and self._settings.patience and not self._flat() else 1
-
-    def _descend(self, start: Intervention) -> Intervention | None:
-        if self._hangs():
-            return None
-        return Descent(self._space, self._evidence, self._slices, start).witness(self._settings)
-
-    def _influential(self) -> bool:
-        """Whether some probe has changed a signal of the effect, or has failed."""
-        return any(f.influenced or f is FAILED for _, f in self._tried.values())
-
-    def _flat(self) -> bool:
-        """Whether no probe has moved the robustness."""
-        levels = {finding.robustness for _, finding in self._tried.values()}
-        return levels <= {self._evidence.actual.robustness, math.inf}
-
-    def _promising(self) -> bool:
-        """Whether some probe has come noticeably nearer to removing the effect."""
-        best = min((finding.robustness for _, finding in self._tried.values()), default=math.inf)
-        return best < (1 - _PROGRESS) * self._evidence.actual.robustness
-
-    def _ranked(self) -> list[Probe]:
-        ranked = sorted(self._tried, key=lambda probe: self._tried[probe][1].robustness)
-        return [probe for probe in ranked if probe.blocks]
-
-    def _try(self, batch: Sequence[Probe], need: Need = Need.ROBUSTNESS) -> Intervention | None:
-        """Run probes, a swarm's worth at a time, up to the first witness."""
-        new = [probe for probe in dict.fromkeys(batch) if probe not in self._tried]
-        size = self._settings.particles
-        while new and not self._hangs():
-            chunk, new, size = new[:size], new[size:], 2 * size
-            interventions = [probe.intervention(self._space) for probe in chunk]
-            findings = self._evidence.run(interventions, need)
-            self._tried |= zip(chunk, zip(interventions, findings, strict=True), strict=True)
-            if any(finding.removed for finding in findings):
-                return self._evidence.witness_among(interventions)
-        return None
-
-    def _deviating_variables(self) -> list[Block]:
-        """The variables that some probe disturbed, each with all its slices."""
-        deviating = (self._evidence.deviating(*tried) for tried in self._tried.values())
-        names = variables(itertools.chain.from_iterable(deviating))
-        return by_variable(part for part in self._space.holdable if part.variable in names)
-
-    def _with_contingencies(self, holdable: list[Block]) -> Iterator[Probe]:
-        """Probes again, holding what they disturbed: the coarsest and the best ones first."""
-        tried, seen = dict(self._tried), set()
-        for probe in itertools.chain.from_iterable(zip(tried, self._ranked(), strict=False)):
-            intervention, finding = tried[probe]
-            if intervention in seen:
-                continue
-            seen.add(intervention)
-            names = variables(self._evidence.deviating(intervention, finding))
-            disturbed = [block for block in holdable if block[0].variable in names]
-            for blocks in _contingencies(disturbed):
-                yield probe._replace(held=tuple(itertools.chain.from_iterable(blocks)))
-
-    def _encodings(self) -> Iterator[Smooth | Stepwise]:
-        """Curves where the best probe was, curves over everything, then slice by slice."""
-        ranked, wholes = self._ranked(), tuple(by_variable(self._slices))
-        keen = self._promising() or not self._settings.patience
-        if keen and 1 < sum(map(len, ranked[0].blocks)) < len(self._slices):
-            yield Smooth(self._space, ranked[0])
-        if keen or len(self._slices) > 1:
-            yield Smooth(self._space, next(probe for probe in ranked if probe.blocks == wholes))
-        if keen and len(self._slices) > len(wholes):
-            yield Stepwise(self._slices, ranked[0])
-
-    def _swarm(self, encoding: Smooth | Stepwise) -> Intervention | None:
-        settings = self._settings
-        swarm = Swarm(encoding.first_positions(settings.particles, self._rng), self._rng)
-        history: list[float] = []
-        seen: set[Intervention] = set()
-        while len(history) < settings.rounds and not self._hangs():
-            batch = [encoding.probe(p).intervention(self._space) for p in swarm.positions.tolist()]
-            if seen.issuperset(batch):  # it has come to rest
-                break
-            seen.update(batch)
-            findings = self._evidence.run(batch)
-            if any(finding.removed for finding in findings):
-                return self._evidence.witness_among(batch)
-            swarm.tell(np.array([finding.robustness for finding in findings]))
-            history.append(swarm.best_cost)
-            if 0 < settings.patience < len(history):
-                gain = history[-1 - settings.patience] - history[-1]
-                if not gain > _PROGRESS * history[-1]:
-                    break
-        return None
-
-    def _hangs(self) -> bool:
-        """Whether so many runs have timed out that waiting for more is not worth it."""
-        timeouts = self._evidence.failures[Fault.TIMEOUT] - self._timeouts
-        return bool(self._settings.patience) and timeouts > 2 * self._settings.particles
-
-
-def _contingencies(disturbed: list[Block]) -> Iterable[Sequence[Block]]:
-    """Each variable alone and all together; where they are few, all pairs and all but one too."""
-    sizes = {1, len(disturbed)} | ({2, len(disturbed) - 1} if len(disturbed) <= 5 else set())
-    for size in sorted(sizes - {0, -1}):
-        yield from itertools.combinations(disturbed, size)
+    def _attempt(self, slices: Slices, hint: Intervention) -> Attempt:
+        return Attempt(self.space, self.evidence, self.settings, slices, hint, self._silent)

@@ -40,6 +40,8 @@ class CauseSearch:
                     for witness in self._witnesses(self.current):  # AC2
                         self._add_cause_within(witness)  # AC3
                     self.searched.append(self.current)
+                if size == 1 and self.current[0] not in self._evidence.influential:
+                    self._ac2.try_bounds(self.current[0])
         while smaller := next(filter(None, map(self._counterexample, self._found)), None):
             self._found = {c: w for c, w in self._found.items() if not forced(smaller) < c}
             self._add_cause_within(smaller)
@@ -105,7 +107,7 @@ class CauseSearch:
                     self.stopped.append(names)
                     return
                 found += 1
-                yield witness
+                yield ac2.nearer(witness, candidate)
                 if found == 1 or len(candidate) == 1:  # half a swarm's runs for each further cause
                     enough = self._evidence.count + most * self._settings.budget // 2
             cause = min((cause for cause in self._found if cause <= candidate), key=len)

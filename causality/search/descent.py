@@ -18,7 +18,9 @@ from causality.search.space import Space, Values
 
 _MOST_VALUES = 150
 _NUDGE = 0.01
-"""The finite difference, as a part of the bounds. Wide, so that it reaches across steps."""
+"""The first finite difference, as a part of the bounds. Wide, so that it reaches across steps."""
+_NEAR = 0.02
+"""Within this part of its first margin, a descent that stalls tries a finer difference."""
 _NO_SLOPE = 1e-6
 _DAMPINGS = (1e-5, 1e-3, 1e-2, 0.1, 1.0)
 _AIM = 0.3
@@ -28,14 +30,14 @@ _PROGRESS = 0.85
 
 
 class Descent:
-    """Moves the real slices among `slices`, from their values in `start` or in the actual run."""
+    """Moves the slices that have fine values, from those in `start` or in the actual run."""
 
     def __init__(
         self, space: Space, evidence: Evidence, slices: Slices, start: Intervention
     ) -> None:
         self._space, self._evidence, self._start = space, evidence, start
         held = {slice_of(each) for each in start if each.values is None}
-        self._parts = [p for p in sorted(slices - held) if space.domains[p.variable].real]
+        self._parts = [p for p in sorted(slices - held) if space.domains[p.variable].fine(p)]
         curved = (DEGREE + 1) * len(self._parts) <= _MOST_VALUES
         self._sizes = [
             DEGREE + 1 if curved and space.domains[part.variable].curved(part) else 1
@@ -49,11 +51,13 @@ class Descent:
         pieces = zip(self._parts, self._sizes, strict=True)
         position = np.concatenate([self._position(p, given.get(p), size) for p, size in pieces])
         witness, (margins,) = self._run(position[None])
+        units = [self._space.domains[part.variable].resolution(part) for part in self._parts]
+        finest, nudge, first = np.repeat(units, self._sizes), _NUDGE, margins.max()
         for _ in range(max(2, settings.budget // (len(position) + len(_DAMPINGS)))):
             scale = margins.max()
             if witness or not 1 / LARGEST_ROBUSTNESS < scale < LARGEST_ROBUSTNESS:
                 break
-            nudges = np.where(position < 0.5, _NUDGE, -_NUDGE)
+            nudges = np.where(position < 0.5, 1, -1) * np.maximum(nudge, finest)
             witness, nudged = self._run(position + np.diag(nudges))
             smooth = np.maximum(np.abs(nudged), np.abs(margins)) < LARGEST_ROBUSTNESS
             slopes = np.where(smooth, nudged - margins, 0).T / (nudges * scale)
@@ -64,8 +68,13 @@ class Descent:
             costs = _cost(reached / scale)
             best = int(costs.argmin())
             if not costs[best] < (_PROGRESS if settings.patience else 1) * _cost(margins / scale):
-                break
+                if scale > _NEAR * first or nudge < finest.min():
+                    break
+                nudge /= 30  # it may have reached across the fix
+                continue
             position, margins = np.clip(position + moves[best], 0, 1), reached[best]
+            position = np.rint(position / finest) * finest  # an integer's is one of its values
+            nudge = min(_NUDGE, np.abs(moves[best]).max() / 20)
         return witness
 
     def _position(self, part: Slice, values: object, size: int) -> Floats:
@@ -86,10 +95,9 @@ class Descent:
     def _alternatives(self, position: list[float]) -> Iterator[tuple[Slice, Values]]:
         first = 0
         for part, size in zip(self._parts, self._sizes, strict=True):
-            yield (
-                part,
-                self._space.domains[part.variable].curve(part, position[first : first + size]),
-            )
+            domain = self._space.domains[part.variable]
+            points = domain.curve(part, position[first : first + size])
+            yield part, points if domain.real else domain.nearest(part, points[0])
             first += size
 
 

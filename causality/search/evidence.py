@@ -36,6 +36,7 @@ class Evidence:
         """For each set of slices, the witness with the least contingency, then change."""
         self.failures: Counter[str] = Counter()
         self.influential: set[str] = set()
+        """The variables that changed a signal of the effect, or made a run fail."""
         self.best: dict[Slice | str, tuple[float, Intervention]] = {}
         """What came nearest to removing the effect by forcing only this slice, or this variable."""
         self._simulator = simulator
@@ -94,7 +95,8 @@ class Evidence:
     ) -> Intervention | None:
         """The smallest of those that are witnesses."""
         findings = self.run(batch, need)
-        return self._smallest(each for each, f in zip(batch, findings, strict=True) if f.removed)
+        found = zip(batch, findings, strict=True)
+        return self._smallest(each for each, f in found if f.removed and forced(each))
 
     def witness_within(self, slices: Slices, *, strictly: bool = False) -> Intervention | None:
         """The smallest known witness that forces nothing outside `slices`."""
@@ -149,7 +151,7 @@ class Evidence:
         if need is Need.VERDICT and not finding.influenced:
             need = Need.ROBUSTNESS
         self._met[key] = Need.SIGNALS if whole or (need and finding.influenced) else need
-        if finding.influenced:
+        if finding.influenced or finding is FAILED:
             self._note_influence(intervention, finding.robustness if need else None)
 
     def _contingency_alone_fails(self, intervention: Intervention) -> bool:
@@ -159,10 +161,13 @@ class Evidence:
 
     def _note_influence(self, intervention: Intervention, robustness: float | None) -> None:
         names = {each.variable for each in intervention if each.values is not None}
-        if len(names) != 1:
-            return
-        self.influential |= names
-        if robustness is None or any(each.values is None for each in intervention):
+        if names.isdisjoint(self.influential):  # else the others may be mere bystanders
+            self.influential |= names
+        if (
+            len(names) != 1
+            or robustness is None
+            or any(each.values is None for each in intervention)
+        ):
             return
         keys: list[Slice | str] = [*names]
         if len(intervention) == 1:

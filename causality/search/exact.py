@@ -25,7 +25,7 @@ class Enumeration:
 
     def size(self, slices: Iterable[Slice]) -> float:
         """How many ways there are to force some of these slices."""
-        return math.prod(1 + self._count(part) for part in slices)
+        return math.prod(1.0 + self._count(part) for part in slices)
 
     def refutes(self, slices: Slices) -> bool:
         """Whether it is proved that no subset satisfies AC2."""

@@ -79,6 +79,21 @@ def scatter(
     return probes
 
 
+def whole_variables(blocks: Sequence[Block]) -> Iterator[Block]:
+    """Each variable alone and all together; where they are few, all pairs and all but one too."""
+    sizes = {1, len(blocks)} | ({2, len(blocks) - 1} if len(blocks) <= 8 else set())
+    for size in sorted(sizes - {0, -1}):
+        for chosen in itertools.combinations(blocks, size):
+            yield tuple(itertools.chain.from_iterable(chosen))
+
+
+def parts_of(block: Block) -> Iterator[Block]:
+    """Its ends, its beginnings, and each slice between."""
+    yield from (block[cut:] for cut in range(1, len(block)))
+    yield from (block[:cut] for cut in range(1, len(block)))
+    yield from ((part,) for part in block[1:-1])
+
+
 def inner_levels(count: int) -> list[float]:
     """1/2, then 1/4 and 3/4, then the eighths between, and so on."""
     halvings = ((odd / 2**n for odd in range(1, 2**n, 2)) for n in itertools.count(1))

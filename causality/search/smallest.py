@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bridge.intervention import DEGREE, Intervention, sample
+from bridge.arrays import Floats
+from bridge.intervention import DEGREE, Curve, Intervention, sample
 from causality.search.evidence import Evidence
 from causality.search.monitor import Need
 from causality.search.probes import inner_levels
@@ -15,7 +16,13 @@ from causality.search.space import Space, Values
 
 _POINTS = 4
 """Runs per round of a line search. Each round narrows the range to a fifth."""
-_ROUNDS = 5
+_PRECISION = 1e-3
+"""As a part of the change."""
+_LEAST_SHARE = 1e-10
+"""A change that still works at this part of its size works at any size."""
+_READABLE = 1e-3
+"""Such a change is reported at the first size below this part of the bounds."""
+_RAMP = (-0.8, -0.4, 0.0, 0.4, 0.8)
 _HAIR = 1e-6
 """A round value often lies just on an edge, where another tool's rounding would tip it."""
 _CURVE_MUST_SAVE = 0.05
@@ -25,11 +32,18 @@ _CURVE_MUST_SAVE = 0.05
 def smallest_change(space: Space, evidence: Evidence, witness: Intervention) -> Intervention:
     """A witness with the same slices and contingency, and the smallest change that is found."""
     shrinker = _Shrinker(space, evidence, witness)
-    level = shrinker.shrunk(shrinker.levelled(), shrinker.targets(curved=False))
-    if not shrinker.actual_varies():
+    flat = shrinker.targets(curved=False)
+    level = shrinker.shrunk(shrinker.levelled(), flat)
+    if mirrored := shrinker.reshaped(level, flat, [(-1.0,)]):
+        level = min(level, shrinker.shrunk(mirrored, flat), key=space.change)
+    ramp = shrinker.reshaped(level, flat, [_RAMP, _RAMP[::-1]])
+    if not (ramp or shrinker.actual_varies()):
         return level
-    curve = shrinker.shrunk(level, shrinker.targets(curved=True))
-    saves = space.change(curve)[0] < (1 - _CURVE_MUST_SAVE) * space.change(level)[0]
+    curve = shrinker.shrunk(ramp or level, shrinker.targets(curved=True))
+    saves = (
+        space.change(curve)[0]
+        < (_RAMP[-1] if ramp else 1) * (1 - _CURVE_MUST_SAVE) * space.change(level)[0]
+    )
     return curve if saves else level
 
 
@@ -58,6 +72,24 @@ class _Shrinker:
             witness = min(works if works and bent else [witness, *works], key=self._space.change)
         return witness
 
+    def reshaped(
+        self, witness: Intervention, targets: Mapping[Slice, Values], shapes: Sequence[Curve]
+    ) -> Intervention | None:
+        """A witness in which one variable's change is multiplied by one of the shapes."""
+        batch = [
+            self._space.replaced(
+                witness,
+                {
+                    part: self._between(part, targets[part], values, np.resize(shape, DEGREE + 1))
+                    for part, values in self._values(witness, block).items()
+                },
+            )
+            for block in self._blocks
+            for shape in shapes
+            if len(shape) == 1 or self._space.domains[block[0].variable].curved(block[0])
+        ]
+        return min(self._witnesses(batch), key=self._space.change, default=None)
+
     def actual_varies(self) -> bool:
         domains = self._space.domains
         return any(
@@ -81,20 +113,29 @@ class _Shrinker:
         self, witness: Intervention, group: Block, targets: Mapping[Slice, Values]
     ) -> Intervention:
         start = self._values(witness, group)
-        best, fails, works = witness, 0.0, 1.0  # the part of the way from the target to the start
-        for _ in range(_ROUNDS):
-            parts = np.linspace(fails, works, _POINTS + 2)[1:-1].tolist()
-            batch = [
-                self._space.replaced(
-                    witness, {p: self._between(p, targets[p], start[p], part) for p in group}
-                )
-                for part in parts
-            ]
+
+        def at(share: float) -> Intervention:
+            """That part of the way from the targets to the start."""
+            moved = {part: self._between(part, targets[part], start[part], share) for part in group}
+            return self._space.replaced(witness, moved)
+
+        if self._witnesses([at(0.0)]):
+            return min(witness, at(0.0), key=self._space.change)
+        real = all(self._space.domains[part.variable].real for part in group)
+        bests, fails, works = [witness], 0.0, 1.0
+        precision = _PRECISION if real else _whole_precision(self._space, group)
+        while works - fails > precision * (works if real else 1):
+            if real and works < _LEAST_SHARE:
+                return next((w for w in bests if self._space.change(w)[0] < _READABLE), witness)
+            shares = np.linspace(fails, works, _POINTS + 2)[1:-1].tolist()
+            if not fails and works < 1:
+                shares = [works / 5.0**power for power in range(_POINTS, 0, -1)]
+            batch = [at(share) for share in shares]
             found = self._witnesses(batch)
-            first = batch.index(found[0]) if found else len(parts)
-            fails, works = [fails, *parts][first], [*parts, works][first]
-            best = min([best, *found], key=self._space.change)
-        return best
+            first = batch.index(found[0]) if found else len(shares)
+            fails, works = [fails, *shares][first], [*shares, works][first]
+            bests.append(min([bests[-1], *found], key=self._space.change))
+        return bests[-1]
 
     def _rounded(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
         """Levels rounded to three digits of the change, if that works with a hair to spare."""
@@ -122,7 +163,7 @@ class _Shrinker:
                 return batch[0]
         return witness
 
-    def _between(self, part: Slice, target: Values, start: Values, share: float) -> Values:
+    def _between(self, part: Slice, target: Values, start: Values, share: float | Floats) -> Values:
         domain = self._space.domains[part.variable]
         points = np.resize(target, DEGREE + 1) * (1 - share) + np.resize(start, DEGREE + 1) * share
         return tuple(domain.nearest(part, point) for point in points.tolist())
@@ -145,6 +186,12 @@ class _Shrinker:
             for each in witness
             if each[:3] in group and isinstance(each.values, float | tuple)
         }
+
+
+def _whole_precision(space: Space, group: Block) -> float:
+    """The part of a line that is less than one step of its integers."""
+    domains = [(space.domains[part.variable], part) for part in group]
+    return max(1e-15, min(d.resolution(p) / 2 if not d.real else _PRECISION for d, p in domains))
 
 
 def _round(value: float, away: float, digits: int, *, outward: bool) -> float:

@@ -15,6 +15,8 @@ from causality.suspects import Endogenous
 
 Values = float | Curve
 
+_FEW_VALUES = 16
+
 
 class Domain:
     """One suspect: its actual trajectory, its slices and their bounds."""
@@ -52,6 +54,15 @@ class Domain:
         """Whether its alternatives can vary within the slice."""
         return self.real and not self.constant and part.stop - part.start > 1
 
+    def fine(self, part: Slice) -> bool:
+        """Whether its values lie so close that they can be followed along a slope."""
+        return not self._items and self.resolution(part) < 1 / _FEW_VALUES
+
+    def resolution(self, part: Slice) -> float:
+        """The least difference that means something, as a part of the bounds."""
+        low, high = self.bounds[part]
+        return 1e-12 if self.real else 1 / max(high - low, 1)
+
     def level(self, part: Slice, position: float) -> float:
         """The value at `position`, from 0 at the lower bound to 1 at the upper."""
         low, high = self.bounds[part]
@@ -61,7 +72,7 @@ class Domain:
         return float(choices[min(int(position * len(choices)), len(choices) - 1)])
 
     def curve(self, part: Slice, positions: Sequence[float]) -> Curve:
-        """The control points at these positions, for a real variable."""
+        """The control points at these positions."""
         low, high = self.bounds[part]
         points = [low * (1 - position) + high * position for position in positions]
         return tuple([low if p < low else high if p > high else p for p in points])

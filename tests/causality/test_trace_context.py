@@ -73,6 +73,13 @@ def test_effect_that_only_the_trace_shows_is_not_reproduced(tank):
     assert 'first diverge in "level" at 3.1 s' in str(result)
 
 
+def test_effect_that_the_trace_shows_between_two_steps_is_not_reproduced(tank):
+    trace = table(level=LEVEL + 3 * (TIME == 5.5))
+    result = explained(tank, trace, effect="level > 3", step_size=1)
+    assert result.verdict is Verdict.NOT_REPRODUCED
+    assert 'first diverge in "level" at 5.5 s' in str(result)
+
+
 def test_effect_that_neither_shows_is_absent(tank):
     result = explained(tank, table(level=LEVEL), effect=None, requirement="level < 3")
     assert (result.verdict, result.effect_occurred) == (Verdict.EFFECT_ABSENT, False)

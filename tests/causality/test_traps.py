@@ -4,31 +4,7 @@ import numpy as np
 import pytest
 
 from causality import Analysis, Search, Suspect, Verdict, explain, verify
-from causality.explaining import explain_on
-from causality.problem import open_model
-from tests.support import causes, places, sets, small_model
-
-TWO_INPUTS = """
-INPUT(Real, u, "", .min = 0, .max = 1)
-INPUT(Real, v, "", .min = 0, .max = 1)
-OUTPUT(Real, x, "")
-OUTPUT(Real, y, "")
-OUTPUT(Boolean, safe, "")
-#define DURING(a, b) (m->time > a - 0.01 && m->time < b - 0.01)
-"""
-AT_THE_END = "eventually[10, 10]"
-
-
-def results(equations, effect, suspects="u", declarations=TWO_INPUTS, **search):
-    """The results for three seeds."""
-    fmu = small_model(declarations, equations)
-    suspects = suspects if isinstance(suspects, dict) else {name: {} for name in suspects}
-    analyses = [
-        Analysis(fmu=fmu, effect=effect, suspects=suspects, search=Search(seed=seed, **search))
-        for seed in range(3)
-    ]
-    with open_model(analyses[0], workers=1) as model:
-        return [explain_on(model, analysis) for analysis in analyses]
+from tests.support import AT_THE_END, TWO_INPUTS, causes, places, results, sets, small_model
 
 
 def test_fix_strictly_inside_the_bounds():
@@ -147,3 +123,20 @@ def test_fix_that_must_follow_a_course_over_several_slices():
     equations = "m->x = DURING(3, 6) ? m->u - 0.5 - 0.4 * sin(3 * m->time) : 0;"
     for result in results(equations, "abs(x) > 0.05"):
         assert causes(result) == sets([("u", 3, 6)])
+
+
+def test_forcing_a_connection_is_direct_only_at_its_input():
+    fmu = small_model(TWO_INPUTS, "m->x = 1; m->y += h * m->u;")
+
+    def direct(effect):
+        analysis = Analysis(
+            fmus={"a": fmu, "b": fmu},
+            connections={"b.u": "a.x"},
+            effect=effect,
+            suspects={"a.x": Suspect(0, 1)},
+            search=Search(max_causes=1),
+        )
+        return explain(analysis).causes[0].direct
+
+    assert direct("eventually[5, 5](b.u > 0.5)")
+    assert not direct("a.x > 0.5 and b.y > 9.5")
