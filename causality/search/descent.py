@@ -52,7 +52,8 @@ class Descent:
         position = np.concatenate([self._position(p, given.get(p), size) for p, size in pieces])
         witness, (margins,) = self._run(position[None])
         units = [self._space.domains[part.variable].resolution(part) for part in self._parts]
-        finest, nudge, first = np.repeat(units, self._sizes), _NUDGE, margins.max()
+        finest, nudge = np.repeat(units, self._sizes), _NUDGE
+        first, retries = margins.max(), 3
         for _ in range(max(2, settings.budget // (len(position) + len(_DAMPINGS)))):
             scale = margins.max()
             if witness or not 1 / LARGEST_ROBUSTNESS < scale < LARGEST_ROBUSTNESS:
@@ -68,9 +69,9 @@ class Descent:
             costs = _cost(reached / scale)
             best = int(costs.argmin())
             if not costs[best] < (_PROGRESS if settings.patience else 1) * _cost(margins / scale):
-                if scale > _NEAR * first or nudge < finest.min():
+                if scale > _NEAR * first or costs.max() <= _cost(margins / scale) or not retries:
                     break
-                nudge /= 30  # it may have reached across the fix
+                nudge, retries = nudge / 30, retries - 1  # it may have reached across the fix
                 continue
             position, margins = np.clip(position + moves[best], 0, 1), reached[best]
             position = np.rint(position / finest) * finest  # an integer's is one of its values
