@@ -8,7 +8,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from bridge import limits
-from bridge.errors import InputError
+from bridge.errors import InputError, unreadable
 
 
 def digest(path: Path) -> str:
@@ -21,7 +21,7 @@ def digest(path: Path) -> str:
             f"{file.relative_to(path).as_posix()}\0{digest(file)}\0" for file in _files(path)
         )
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable(path, error) from None
     return hashlib.sha256(os.fsencode(listing)).hexdigest()
 
 
@@ -42,6 +42,8 @@ def unpack(path: Path, folder: Path) -> None:
             with zipfile.ZipFile(path) as archive:
                 _extract(path, archive, folder)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        if path.suffix.lower() not in (".fmu", ".ssp", ".zip"):
+            raise InputError(f"{path} is no model. Name an .fmu or an .ssp file.") from None
         raise InputError(
             f"{path} is not a whole zip archive ({error}). It may have been cut off in a copy "
             "or a download, or be a Git LFS pointer. Copy or export it again."
@@ -51,7 +53,7 @@ def unpack(path: Path, folder: Path) -> None:
             f"{path} cannot be unpacked ({error}). Pack it again as a plain zip archive."
         ) from None
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable(path, error) from None
 
 
 def compile_sources(path: Path, folder: Path) -> None:
@@ -92,9 +94,3 @@ def _check_size(path: Path, sizes: list[int]) -> None:
             f"limit is {limits.UNPACKED_BYTES // 2**30} GiB in {limits.UNPACKED_FILES:,} files. "
             "Export it with fewer resources."
         )
-
-
-def _unreadable(path: Path, error: OSError) -> InputError:
-    if isinstance(error, FileNotFoundError):
-        return InputError(f"{path}: no such file. Check the name and the folder.")
-    return InputError(f"{path}: cannot be read ({error.strerror or error}).")

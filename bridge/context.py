@@ -13,7 +13,7 @@ from bridge.system import System
 from bridge.traces import Column
 from bridge.variables import Variable
 
-_DEFAULT_STEPS = 1000
+_DEFAULT_STEPS, _FEW_STEPS = 1000, 50
 
 
 def choose_grid(
@@ -38,7 +38,13 @@ def choose_grid(
         )
     internal = max((fmu.internal_step or 0 for fmu in system.fmus), default=0)
     if step is None:
-        step = (_even_step(max(times, key=len)) if times else None) or proposed.step or internal
+        spacing = _even_step(max(times, key=len)) if times else None
+        step = spacing or proposed.step or internal
+        if spacing and stop - start < _FEW_STEPS * spacing and not (proposed.step or internal):
+            warnings.append(
+                f"The step size is the spacing of the trace's rows, {spacing:g} s, which gives "
+                "few steps. Set step_size if the model needs shorter ones."
+            )
     if not step:
         step = (stop - start) / _DEFAULT_STEPS
         warnings.append(f"Nothing gives a step size, so {step:g} s is used. Set step_size.")
@@ -181,11 +187,14 @@ def misfit(variable: Variable, value: float) -> str | None:
 
 
 def _even_step(time: Floats) -> float | None:
-    """The spacing of a time column whose rows, events apart, are evenly spaced."""
+    """The spacing of a time column whose rows, events apart, are evenly spaced.
+
+    Two or three rows are the corners of a ramp or a pulse, and say nothing about steps.
+    """
     distinct = np.unique(time)
     gaps = np.diff(distinct)
     usual = float(np.median(gaps))
-    if np.mean(np.abs(gaps - usual) <= 0.1 * usual) < 0.7:
+    if len(gaps) < 3 or np.mean(np.abs(gaps - usual) <= 0.1 * usual) < 0.7:
         return None
     regular = gaps[np.abs(gaps - usual) <= 0.4 * usual]
     span = float(distinct[-1] - distinct[0])

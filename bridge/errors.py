@@ -30,3 +30,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if close:
         return "Did you mean " + " or ".join(f'"{folded[match]}"' for match in close) + "?"
     return f"Pick from: {listing(known)}." if known else "There is none to pick from."
+
+
+def unreadable(path: object, error: Exception) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path} does not exist. Check the path.")
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{path} cannot be read: {cause}. Check the path and its permissions.")
+
+
+def unwritable(path: object, error: OSError) -> InputError:
+    return InputError(
+        f"{path} cannot be written: {error.strerror}. "
+        "Check the folder, its permissions and its free space."
+    )

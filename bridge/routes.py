@@ -1,4 +1,4 @@
-"""The way by which a variable can be forced, which follows from what it is."""
+"""The route by which a variable can be forced, which follows from what it is."""
 
 import enum
 import re
@@ -11,7 +11,7 @@ from bridge.system import System
 from bridge.variables import Address, Variable
 
 
-class Way(enum.StrEnum):
+class RouteKind(enum.StrEnum):
     INPUT = "input"
     TUNABLE_PARAMETER = "tunable parameter"
     FIXED_PARAMETER = "fixed parameter"
@@ -26,7 +26,7 @@ class Route:
     """How one variable is forced."""
 
     variable: Variable
-    way: Way
+    kind: RouteKind
     constant: bool = False
     """It takes one value for the whole run."""
     port: tuple[Variable, Variable] | None = None
@@ -35,7 +35,7 @@ class Route:
     @property
     def holdable(self) -> bool:
         """Whether the model computes it, so that it can deviate unless it is held."""
-        return self.way in (Way.PORT, Way.CONNECTION, Way.STATE)
+        return self.kind in (RouteKind.PORT, RouteKind.CONNECTION, RouteKind.STATE)
 
     @property
     def declared_bounds(self) -> tuple[float | None, float | None]:
@@ -49,7 +49,7 @@ class Route:
     @property
     def lag(self) -> int:
         """How many rows later its signal shows what a step was given."""
-        return int(self.way in (Way.PORT, Way.STATE))
+        return int(self.kind in (RouteKind.PORT, RouteKind.STATE))
 
 
 class Router:
@@ -86,19 +86,19 @@ class Router:
             return None
         variable = self.settable(variable)
         if port := self._port(variable):
-            return Route(variable, Way.PORT, constant, port)
+            return Route(variable, RouteKind.PORT, constant, port)
         if variable.address in self._connected:
-            return Route(variable, Way.CONNECTION, constant)
+            return Route(variable, RouteKind.CONNECTION, constant)
         if variable.causality == "input":
-            return Route(variable, Way.INPUT, constant)
+            return Route(variable, RouteKind.INPUT, constant)
         if variable.tunable:
-            return Route(variable, Way.TUNABLE_PARAMETER, constant)
+            return Route(variable, RouteKind.TUNABLE_PARAMETER, constant)
         if variable.causality == "parameter":
-            return Route(variable, Way.FIXED_PARAMETER, constant=True)
+            return Route(variable, RouteKind.FIXED_PARAMETER, constant=True)
         state = variable.state is not None and self._system.fmus[variable.member].model_exchange
         if variable.presettable and (constant or not state):
-            return Route(variable, Way.START_VALUE, constant=True)
-        return Route(variable, Way.STATE, constant) if state else None
+            return Route(variable, RouteKind.START_VALUE, constant=True)
+        return Route(variable, RouteKind.STATE, constant) if state else None
 
     def route(
         self,
@@ -111,7 +111,9 @@ class Router:
         """The route to `name`, through `port` if one is named. Raises InputError without one."""
         variable = self._system.signal(name, called)
         if port:
-            return Route(variable, Way.PORT, constant, self._named_port(variable, port, called))
+            return Route(
+                variable, RouteKind.PORT, constant, self._named_port(variable, port, called)
+            )
         if route := self.find(variable, constant=constant):
             return route
         file = self._system.fmus[variable.member].path.name

@@ -16,7 +16,7 @@ from bridge.grid import Grid
 from bridge.intervention import Intervention
 from bridge.model import Model, provide_binary
 from bridge.pool import OutOfTime, Patience
-from bridge.routes import Route, Way
+from bridge.routes import Route, RouteKind
 from bridge.runner import Restart, Shortcuts
 from bridge.wiring import Context, wire
 from bridge.worker import Monitor, Order
@@ -200,7 +200,7 @@ class Simulator:
                 "Install a C compiler and Python's headers, then install fmucause again."
             )
         for index, (name, fmu, exchange) in enumerate(self._wiring.members):
-            states = [r.variable for r in routes if r.way is Way.STATE]
+            states = [r.variable for r in routes if r.kind is RouteKind.STATE]
             forced = [state.name for state in states if state.member == index]
             if exchange and forced and fmu.co_simulation:
                 yield (

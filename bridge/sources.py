@@ -4,8 +4,6 @@ FMPy's own build would not do: it needs CMake, stops at any validation error, co
 first set of sources, and can leave a prefix on the functions' names.
 """
 
-import os
-import shlex
 import shutil
 import subprocess
 import sys
@@ -16,6 +14,7 @@ import fmpy
 
 from bridge.archive import digest
 from bridge.cache import cached_folder
+from bridge.compiler import compiler_command, compiler_name, fmi_headers
 from bridge.errors import InputError
 from bridge.model_xml import parse
 
@@ -66,17 +65,11 @@ def _arguments(path: Path, model: Any, identifier: str) -> list[str]:
 
 
 def _compile(path: Path, folder: Path, arguments: list[str], binary: Path) -> None:
-    program, *options = shlex.split(os.environ.get("CC", "")) or ["cc"]
-    if not (found := shutil.which(program)):
-        raise InputError(
-            f'{path} has only sources for this platform, and the C compiler "{program}" was not '
-            "found. Install gcc or clang, or set CC to your compiler."
-        )
-    headers = Path(fmpy.__file__).with_name("c-code")
+    compiler = compiler_command(f"{path} has only sources for this platform")
     for own in list(folder.glob("sources/**/fmi2Functions.h")):  # FMPy's adds no prefix
         own.unlink()
-        shutil.copy(headers / own.name, own)
-    command = [str(Path(found).absolute()), *options, *_FLAGS, f"-I{headers}", "-I.", *arguments]
+        shutil.copy(fmi_headers() / own.name, own)
+    command = [*compiler, *_FLAGS, "-I.", *arguments]
     if any(each.endswith((".cpp", ".cc", ".cxx")) for each in arguments):
         command.append("-lstdc++")
     done = subprocess.run(
@@ -92,5 +85,6 @@ def _compile(path: Path, folder: Path, arguments: list[str], binary: Path) -> No
         errors = [line for line in lines if "error" in line.lower()] or lines
         raise InputError(
             f"{path} has no binary for this platform, and its sources do not compile with "
-            f"{program}. Export it again with a Linux binary.\n" + "\n".join(errors[:_LINES_SHOWN])
+            f"{compiler_name()[0]}. Export it again with a Linux binary.\n"
+            + "\n".join(errors[:_LINES_SHOWN])
         )

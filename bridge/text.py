@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TextIO
 
-from bridge.errors import InputError
+from bridge.errors import InputError, unreadable
 
 _SAMPLE_BYTES = 2**20
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
@@ -44,7 +44,7 @@ def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
     except UnicodeError as error:
         raise InputError(f"{path.name} is not in {encoding}: {error}. Save it as UTF-8.") from error
     except OSError as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -55,21 +55,14 @@ def first_bytes(path: Path, count: int) -> bytes:
             raise InputError(f"{path} is {kind}. Give the path of a file.")
         with path.open("rb") as file:
             return file.read(count)
-    except FileNotFoundError as error:
-        raise InputError(f"{path} does not exist. Check the path.") from error
     except (OSError, ValueError) as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
 
 
 def as_cell(text: str) -> str:
     """Text for a CSV cell, with an apostrophe in front if a spreadsheet would run it."""
     runs = text.startswith(("\t", "\r")) or text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if runs else text
-
-
-def _unreadable(path: Path, error: Exception) -> InputError:
-    cause = getattr(error, "strerror", None) or error
-    return InputError(f"{path} cannot be read: {cause}. Check the path and its permissions.")
 
 
 def _is_binary(start: str) -> bool:

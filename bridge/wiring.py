@@ -17,7 +17,7 @@ from bridge.arrays import Floats
 from bridge.description import Fmu
 from bridge.grid import Grid
 from bridge.intervention import Intervention, sample
-from bridge.routes import Route, Router, Way
+from bridge.routes import Route, RouteKind, Router
 from bridge.system import System
 from bridge.variables import Address, Variable
 
@@ -159,9 +159,9 @@ def wire(
         variable, switch = route.variable, None
         if route.port:
             target, switch = (layout.written(end) for end in route.port)
-        elif route.way is Way.STATE:
+        elif route.kind is RouteKind.STATE:
             target = layout.state(variable)
-        elif route.way is Way.CONNECTION and variable.address in taps:
+        elif route.kind is RouteKind.CONNECTION and variable.address in taps:
             target = Record(taps[variable.address], *variable.sign)
         else:
             target = layout.written(variable)
@@ -196,7 +196,7 @@ def wire(
 
 def model_exchange(system: System, routes: Iterable[Route]) -> set[int]:
     """The members that run as Model Exchange: those with a forced state, or with no other way."""
-    forced = {route.variable.member for route in routes if route.way is Way.STATE}
+    forced = {route.variable.member for route in routes if route.kind is RouteKind.STATE}
     return forced | {index for index, fmu in enumerate(system.fmus) if not fmu.co_simulation}
 
 

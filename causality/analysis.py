@@ -183,7 +183,10 @@ class Analysis:
             raise InputError("effect and requirement are both given. Keep one.")
         for key in ("trace", "reference"):
             if isinstance(source := getattr(self, key), str | int | float | list | dict):
-                raise InputError(f"{key} is {checks.shown(source)}, and must be a path in quotes.")
+                raise InputError(
+                    f"{key} is {checks.shown(source)}, and must be a path in quotes. "
+                    "From Python it may also be a numpy structured array or a DataFrame."
+                )
 
     @property
     def files(self) -> dict[str, Path]:

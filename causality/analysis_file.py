@@ -49,14 +49,26 @@ def located(source: AnalysisLike) -> Iterator[None]:
         raise InputError(f"{source}: {error}") from None
 
 
-def as_analysis(source: AnalysisLike, trace: Any = None, seed: int | None = None) -> Analysis:
-    """The analysis, or the one in a file, with another trace or seed where these are given."""
+def as_analysis(
+    source: AnalysisLike,
+    trace: Any = None,
+    seed: int | None = None,
+    time_budget: float | None = None,
+) -> Analysis:
+    """The analysis, or the one in a file, with those settings replaced that are given."""
+    if not isinstance(source, Analysis | str | os.PathLike):
+        raise InputError(
+            f"The analysis is a {type(source).__name__}, and must be a path or an Analysis. "
+            "Analysis(**table) makes one from a dict."
+        )
     analysis = source if isinstance(source, Analysis) else load_analysis(source)
     if trace is not None:
         analysis = attrs.evolve(analysis, trace=trace)
-    if seed is not None:
-        analysis = attrs.evolve(analysis, search=attrs.evolve(analysis.search, seed=seed))
-    return analysis
+        if isinstance(analysis.trace, Path) and not os.path.lexists(analysis.trace):
+            raise InputError(f"{analysis.trace.absolute()} does not exist. Check the path.")
+    given: dict[str, Any] = {"seed": seed, "time_budget": time_budget}
+    search = attrs.evolve(analysis.search, **{k: v for k, v in given.items() if v is not None})
+    return attrs.evolve(analysis, search=search)
 
 
 def from_table(settings: Mapping[str, Any], find: Callable[[str], Path]) -> Analysis:

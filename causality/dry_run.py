@@ -176,7 +176,7 @@ def _suspects(problem: Problem, space: Space) -> list[str]:
             bounds += f", by at most {domain.max_rate:g} a second"
         length = problem.grid.steps * problem.grid.step / len(domain.slices)
         slices = "whole run" if domain.constant else f"{len(domain.slices)} of {length:.3g} s"
-        rows.append((name, route.way.value, bounds, slices))
+        rows.append((name, route.kind.value, bounds, slices))
     return aligned(rows)
 
 

@@ -147,7 +147,7 @@ def _variables(
         domain = space.domains[name]
         described[name] = attrs.evolve(
             described[name],
-            route=suspect.route.way.value,
+            route=suspect.route.kind.value,
             constant=domain.constant,
             bounds=(domain.low, domain.high),
         )

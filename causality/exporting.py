@@ -13,7 +13,7 @@ from bridge.errors import InputError, ModelError, listing
 from bridge.failure import Failure
 from bridge.fmpy_replay import Inexpressible, Replay, Translator
 from bridge.intervention import Forcing, Intervention, sample
-from bridge.routes import Way
+from bridge.routes import RouteKind
 from bridge.simulator import Simulator
 from bridge.wiring import model_exchange, wire
 from causality.ac1 import align
@@ -95,7 +95,7 @@ class _Exporter:
         system, names = problem.model.system, simulator.names
         # An FMU that ran as Model Exchange only for its states gets a second try as Co-Simulation.
         choices = [problem.routes]
-        stateless = [route for route in problem.routes if route.way is not Way.STATE]
+        stateless = [route for route in problem.routes if route.kind is not RouteKind.STATE]
         if model_exchange(system, stateless) != model_exchange(system, problem.routes):
             choices.append(stateless)
         wirings = (wire(system, problem.grid, problem.context, each, names) for each in choices)
@@ -104,7 +104,7 @@ class _Exporter:
     def export(self, witness: Intervention) -> Exported:
         """The empty witness is the actual run."""
         for name, *_ in witness:
-            if self._problem.suspects[name].route.way is Way.STATE:
+            if self._problem.suspects[name].route.kind is RouteKind.STATE:
                 return Exported(
                     f'"{name}" is a continuous state, which FMPy cannot force or hold in a run.'
                 )

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterator
 from pathlib import Path
 
-from bridge.errors import InputError
+from bridge.errors import InputError, unwritable
 
 PARTIAL_SUFFIX = ".partial"
 
@@ -28,7 +28,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+        raise unwritable(path, error) from None
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:
@@ -39,6 +39,8 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 def check_writable(path: Path, inputs: list[Path]) -> None:
     """Refuse, before the work is done, an output that could not be written or is an input."""
+    if path == Path("-"):
+        raise InputError('Only --json takes "-". Name a file to write, or /dev/stdout.')
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name a file to write.")
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
@@ -59,4 +61,4 @@ def create_text(path: Path, text: str, mode: int = 0o666) -> None:
             path.unlink()
             raise
     except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
+        raise unwritable(path, error) from None

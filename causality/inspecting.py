@@ -8,7 +8,7 @@ from pathlib import Path
 from bridge.description import Fmu
 from bridge.errors import InputError, suggestion
 from bridge.model import Model, needs_compiling, provide_binary
-from bridge.routes import Route, Router, Way
+from bridge.routes import Route, RouteKind, Router
 from bridge.system import System
 from bridge.variables import Variable
 from bridge.wiring import Member
@@ -21,8 +21,8 @@ from causality.tables import aligned, counted, one_line
 _LISTED = 40
 _DESCRIPTION_LENGTH = 60
 _ORDER = (
-    *(Way.INPUT, Way.PORT, Way.CONNECTION, Way.STATE),
-    *(Way.TUNABLE_PARAMETER, Way.FIXED_PARAMETER, Way.START_VALUE),
+    *(RouteKind.INPUT, RouteKind.PORT, RouteKind.CONNECTION, RouteKind.STATE),
+    *(RouteKind.TUNABLE_PARAMETER, RouteKind.FIXED_PARAMETER, RouteKind.START_VALUE),
 )
 
 
@@ -50,7 +50,7 @@ def inspect(
 def ordered_routes(system: System) -> dict[str, Route]:
     """The reachable variables by route, those that can change during a run first."""
     routes = Router(system).reachable()
-    return dict(sorted(routes.items(), key=lambda entry: _ORDER.index(entry[1].way)))
+    return dict(sorted(routes.items(), key=lambda entry: _ORDER.index(entry[1].kind)))
 
 
 def start_value(system: System, variable: Variable) -> float | None:
@@ -139,11 +139,11 @@ def _named_ports(system: System, suspects: Mapping[str, Suspect]) -> dict[str, R
 def _reachable(system: System, routes: Mapping[str, Route], most: int | None) -> list[str]:
     if not routes:
         return ["Can be suspects: none. An internal signal needs inputs NAME_u and NAME_activate."]
-    counts = Counter(route.way.value for route in routes.values())
+    counts = Counter(route.kind.value for route in routes.values())
     rows = [
         (
             name,
-            route.way.value,
+            route.kind.value,
             "whole run" if route.constant else "slices",
             route.variable.kind,
             route.variable.unit or "",
@@ -155,7 +155,7 @@ def _reachable(system: System, routes: Mapping[str, Route], most: int | None) ->
     ]
     headings = ("name", "route", "forced over", "type", "unit", "start", "bounds", "description")
     return [
-        f"Can be suspects: {', '.join(counted(count, way) for way, count in counts.items())}",
+        f"Can be suspects: {', '.join(counted(count, kind) for kind, count in counts.items())}",
         *_table(headings, rows, len(routes)),
     ]
 

@@ -15,6 +15,8 @@ from bridge.text import read_text
 from causality.files import write_text
 from causality.result import FORMAT, Result
 
+_FILE_KEYS = ("fmu", "trace", "reference")
+
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
     write_text(path, to_json(result, Path(path).absolute().parent))
@@ -57,6 +59,14 @@ def from_json(text: str, path: Path) -> Result:
     return result
 
 
+def recorded_files(result: Result) -> list[Path]:
+    """The model's and the traces' files."""
+    members = result.analysis.get("fmus")
+    names = [result.analysis.get(key) for key in _FILE_KEYS]
+    names += members.values() if isinstance(members, dict) else ()
+    return [Path(name) for name in names if isinstance(name, str)]
+
+
 def _relocated(analysis: Mapping[str, Any], then: str, now: Path) -> dict[str, Any]:
     """The analysis with the files that lie as they did from the result, where there are such."""
 
@@ -66,7 +76,7 @@ def _relocated(analysis: Mapping[str, Any], then: str, now: Path) -> dict[str, A
         beside = os.path.normpath(now / os.path.relpath(name, then or "."))
         return beside if Path(beside).exists() else name
 
-    moved = {k: find(v) if k in ("fmu", "trace", "reference") else v for k, v in analysis.items()}
+    moved = {k: find(v) if k in _FILE_KEYS else v for k, v in analysis.items()}
     if isinstance(moved.get("fmus"), dict):
         moved["fmus"] = {name: find(file) for name, file in moved["fmus"].items()}
     return moved

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Sequence
 
 from bridge.errors import listing
+from bridge.routes import RouteKind
 from causality.result import Cause, ForcedSlice, HeldSlice, Result, VariableInfo, Verdict
 from causality.tables import counted
 
@@ -157,7 +158,7 @@ def next_steps(result: Result) -> Iterator[str]:
     settings = result.analysis.get("search", {})
     if not result.complete:
         yield "Let the search finish, or raise time_budget."
-    routes = ("input", "tunable parameter", "connection")
+    routes = (RouteKind.INPUT, RouteKind.TUNABLE_PARAMETER, RouteKind.CONNECTION)
     if own := [n for n in result.run.effect_signals if _info(result, n).route in routes]:
         yield (
             f"No step starts at stop_time, so no slice changes {listing(own)} there. "

@@ -12,7 +12,7 @@ from bridge.columns import match_columns
 from bridge.context import choose_grid, missing_inputs
 from bridge.errors import InputError, listing
 from bridge.model import Model
-from bridge.routes import Route, Way
+from bridge.routes import Route, RouteKind
 from bridge.system import System
 from bridge.traces import Column, Trace, read_trace
 from bridge.variables import Address
@@ -163,12 +163,12 @@ def _suspects(
     yield "# (a part of the actual value, to either side) and margin (a distance) are guesses."
     if not routes:
         yield "# Nothing in this model can be forced. Export it with inputs or parameters."
-    way: Way | None = None
+    kind: RouteKind | None = None
     for name, route in routes.items():
-        if route.way is not way:
-            way = route.way
+        if route.kind is not kind:
+            kind = route.kind
             yield ""
-            yield f"# {way.value.capitalize()}s: " + (
+            yield f"# {kind.value.capitalize()}s: " + (
                 "one value for the whole run" if route.constant else "forced over slices of time"
             )
         variable, column = route.variable, recorded.get(name)

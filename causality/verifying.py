@@ -63,6 +63,12 @@ def recorded_analysis(result: Result) -> Analysis:
 
 
 def _changed_files(result: Result, analysis: Analysis) -> list[str]:
+    for path in analysis.files.values():
+        if not path.exists():
+            raise InputError(
+                f"it was made from {path}, which is gone. Put that back, or move it and the "
+                "result so that they lie to each other as they did."
+            )
     now = hashes(analysis)
     return [
         f"{path} has changed since the analysis. Explain it again."

@@ -9,7 +9,7 @@ from bridge.arrays import Floats
 from bridge.errors import InputError
 from bridge.grid import Grid
 from bridge.intervention import Forcing, Intervention, sample
-from bridge.routes import Way
+from bridge.routes import RouteKind
 from bridge.simulator import Simulator
 from causality.problem import Problem
 from causality.result import Cause, ForcedSlice, HeldSlice
@@ -80,7 +80,7 @@ def is_direct(problem: Problem, name: str) -> bool:
         for c in system.connections
         if variables[c.output].address == address
     }
-    if route.way is not Way.CONNECTION or not ends:
+    if route.kind is not RouteKind.CONNECTION or not ends:
         ends.add(address)
     return any(variables[signal].address in ends for signal in problem.effect.names)
 

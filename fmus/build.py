@@ -1,11 +1,8 @@
 """From a model's C source to an FMU."""
 
 import hashlib
-import os
 import platform
 import re
-import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bridge.cache import cached_folder
+from bridge.compiler import compiler_command, compiler_name
 from bridge.errors import InputError
 from fmus import description
 
@@ -42,7 +40,7 @@ def build_fmu(
         raise InputError(f"Models cannot be built as FMI {fmi}. Pick FMI 2 or FMI 3.")
     files = source_files(source, fmi=fmi, defines=defines, co_simulation=co_simulation)
     recipe = [Path(module).read_bytes() for module in (__file__, description.__file__)]
-    machine = f"{_compiler()} {sys.platform} {platform.machine()}".encode()
+    machine = f"{compiler_name()} {sys.platform} {platform.machine()}".encode()
 
     def build(folder: Path) -> None:
         name, members = _compile(source, files, fmi, co_simulation)
@@ -91,22 +89,12 @@ def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
 
 
-def _compiler() -> list[str]:
-    return shlex.split(os.environ.get("CC", "")) or ["cc"]
-
-
 def _compile(
     source: Path, files: Mapping[str, bytes], fmi: int, co_simulation: bool
 ) -> tuple[str, dict[str, bytes]]:
     """The model's name and the members of its FMU."""
-    program, *options = _compiler()
-    found = shutil.which(program)
-    if found is None:
-        raise InputError(
-            f'{source.name} has to be compiled, and the C compiler "{program}" was not found. '
-            "Install gcc or clang, or set CC to your compiler."
-        )
-    compiler = [str(Path(found).absolute()), *options, "-std=gnu11", f"-I{_fmi_headers()}"]
+    compiler = [*compiler_command(f"{source.name} has to be compiled"), "-std=gnu11"]
+    program = compiler_name()[0]
     with tempfile.TemporaryDirectory(prefix="fmucause-") as scratch:
         folder = Path(scratch)
         for name, content in files.items():
@@ -130,12 +118,6 @@ def _compile(
     token = files["config.h"].decode().rsplit('"', 2)[1]
     xml = description.model_description(model, fmi=fmi, token=token, co_simulation=co_simulation)
     return model.name, {"modelDescription.xml": xml, _library_path(model.name, fmi): library}
-
-
-def _fmi_headers() -> Path:
-    import fmpy
-
-    return Path(fmpy.__file__).with_name("c-code")
 
 
 def _library_path(name: str, fmi: int) -> str:

@@ -16,7 +16,8 @@ def import_extra(module: str, extra: str, source: str, kind: str) -> ModuleType:
     except ImportError as error:
         raise InputError(
             f'{source} is {kind}, which needs the extra "{extra}". '
-            f'Install it from the fmucause folder with: pip install ".[{extra}]"'
+            f'Install it from the fmucause folder with: pip install ".[{extra}]" '
+            f"(or scripts/setup.sh {extra})"
         ) from error
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.errors import InputError
+from bridge.errors import InputError, unwritable
 from bridge.text import as_cell
 from bridge.traces.names import split_heading
 
@@ -39,9 +39,7 @@ def write_csv(path: str | PathLike[str], time: Floats, columns: Mapping[str, Flo
                 rows = np.array(block, dtype=np.float64).T.tolist()
                 file.writelines(",".join(map(repr, row)) + "\n" for row in rows)
     except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. Check the folder and its permissions."
-        ) from error
+        raise unwritable(path, error) from error
 
 
 def _heading(name: str) -> str:

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from bridge.errors import InputError, ModelError
+from bridge.errors import InputError, ModelError, unreadable
 from bridge.traces.binary import check_size, import_extra
 from causality.batch.crew import Crew
 from causality.batch.job import Answer, Job, Task
@@ -61,7 +61,7 @@ class ClusterWorkers:
             check_size(task.trace.name, task.trace.stat().st_size)
             parcel = _Parcel(self._name, task._replace(content=task.trace.read_bytes()))
         except OSError as error:
-            raise InputError(f"{task.trace}: cannot be read ({error.strerror}).") from None
+            raise unreadable(task.trace, error) from None
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # it survives a lost worker
             return self._client.submit(parcel.explain, key=f"fmucause-{secrets.token_hex(16)}")

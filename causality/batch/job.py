@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import attrs
 
-from bridge.errors import InputError
+from bridge.errors import unreadable
 from bridge.traces import read_trace
 from causality.analysis import Analysis
 from causality.batch.outcome import Outcome
@@ -90,4 +90,4 @@ def _entries(path: Path) -> list[_Entry]:
             for each in (path, *sorted(path.rglob("*")))
         ]
     except OSError as error:
-        raise InputError(f"{error.filename}: cannot be read ({error.strerror}).") from None
+        raise unreadable(error.filename, error) from None

@@ -43,6 +43,7 @@ def explain_batch(
     *,
     workers: int | None = None,
     seed: int | None = None,
+    time_budget: float | None = None,
     scheduler: Any = None,
     junit: str | os.PathLike[str] | None = None,
     report: bool = True,
@@ -59,7 +60,10 @@ def explain_batch(
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}, and must be at least 1.")
-    settings = with_paths(attrs.evolve(as_analysis(analysis, seed=seed), trace=None), Path.absolute)
+    settings = with_paths(
+        attrs.evolve(as_analysis(analysis, seed=seed, time_budget=time_budget), trace=None),
+        Path.absolute,
+    )
     folder, progress = Path(out).absolute(), progress or (lambda _: None)
     inputs = [
         *settings.files.values(),
@@ -107,7 +111,9 @@ def _check_outputs(out: Path, junit: str | os.PathLike[str] | None, inputs: list
         )
     if junit is not None:
         check_writable(Path(junit), inputs)
-        if Path(junit).resolve() in (out.resolve(), summary.resolve()):
+        file = Path(junit).resolve()
+        like_ours = file.is_relative_to(out.resolve()) and file.suffix in (".json", ".html", ".js")
+        if like_ours or file in (out.resolve(), summary.resolve()):
             raise InputError(
                 f"{junit} is another output of this batch. Name another file to write."
             )

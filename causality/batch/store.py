@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from bridge.archive import digest
-from bridge.errors import InputError
+from bridge.errors import InputError, unwritable
 from bridge.text import first_bytes
 from causality.analysis import Analysis
 from causality.analysis_file import to_table
@@ -47,7 +47,7 @@ def occupying(out: Path) -> Iterator[None]:
         out.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(out, os.O_RDONLY)
     except OSError as error:
-        raise InputError(f"{out}: cannot be written ({error.strerror}).") from None
+        raise unwritable(out, error) from None
     try:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from bridge.errors import InputError, ModelError
-from causality.cli import batch, example, explain, export, init, inspect, report
+from causality.cli import batch, example, explain, export, init, inspect, report, simulate, verify
 from causality.cli.terminal import Status, say
 
 app = typer.Typer(
@@ -21,8 +21,8 @@ app = typer.Typer(
 )
 
 app.command()(explain.explain)
-app.command()(explain.verify)
-app.command()(explain.simulate)
+app.command()(verify.verify)
+app.command()(simulate.simulate)
 app.command()(report.report)
 app.command()(export.export)
 app.command()(inspect.inspect)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from causality.cli.options import AnalysisFile, FailOnEffect, Seed, Workers
+from causality.cli.options import AnalysisFile, FailOnEffect, Seed, TimeBudget, Workers
 from causality.cli.terminal import Status, say, show, status_line, warn
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ def batch(
     ] = None,
     workers: Workers = None,
     seed: Seed = None,
+    time_budget: TimeBudget = None,
     no_report: Annotated[bool, Option("--no-report", help="Write no HTML pages.")] = False,
     fail_on_effect: FailOnEffect = False,
 ) -> None:
@@ -47,6 +48,7 @@ def batch(
                 out,
                 workers=workers,
                 seed=seed,
+                time_budget=time_budget,
                 scheduler=scheduler,
                 junit=junit,
                 report=not no_report,

@@ -19,3 +19,7 @@ Seed = Annotated[
 FailOnEffect = Annotated[
     bool, Option("--fail-on-effect", help="Exit with status 3 where the effect occurred.")
 ]
+TimeBudget = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Stop an analysis then, with the causes found so far."),
+]

@@ -19,10 +19,10 @@ def report(
     """
     from causality.files import check_writable
     from causality.report.page import read_from, save_report
-    from causality.result_file import load_result
+    from causality.result_file import load_result, recorded_files
 
-    check_writable(output, [result])
     loaded = load_result(result)
+    check_writable(output, [result, *recorded_files(loaded)])
     with read_from(result):
         save_report(loaded, output)
     say(f"Wrote {output}.")

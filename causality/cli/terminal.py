@@ -2,10 +2,13 @@
 
 import contextlib
 import enum
+import os
 import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+
+from bridge.errors import unwritable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOG_SECONDS = 10.0
@@ -26,7 +29,12 @@ def printable(text: str) -> str:
 
 
 def show(text: str) -> None:
-    print(printable(text))
+    try:
+        print(printable(text), flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # drops what is buffered
+        if not isinstance(error, BrokenPipeError):  # else the reader has all that it wants
+            raise unwritable("The standard output", error) from None
 
 
 def say(text: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from bridge.routes import Way
+from bridge.routes import RouteKind
 from causality.result import Run, VariableInfo
 from causality.series import Series
 
@@ -182,7 +182,7 @@ def _traces(panel: Panel, axis: str, few: bool) -> Iterator[Spec]:
         yield edge | {"x": lower.time, "y": lower.values, "legendgroup": "tube"}
         yield edge | {"x": upper.time, "y": upper.values, "legendgroup": "tube"} | fill
     # A port shows what a step was given one row later.
-    step = "vh" if panel.info.route == Way.PORT else "hv"
+    step = "vh" if panel.info.route == RouteKind.PORT else "hv"
     unit = f" {label(unit_of(panel.info))}".rstrip()
     for line in panel.lines:
         pen, limit = line.pen, line.pen is THRESHOLD

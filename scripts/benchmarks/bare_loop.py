@@ -2,8 +2,6 @@
 
 import contextlib
 import ctypes
-import os
-import shlex
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
@@ -13,6 +11,7 @@ import fmpy
 import numpy as np
 
 from bridge.arrays import Floats
+from bridge.compiler import compiler_command
 
 _FUNCTIONS = (
     *("Reset", "SetupExperiment", "EnterInitializationMode", "ExitInitializationMode"),
@@ -52,8 +51,8 @@ def bare_loop(
 
 
 def _compile(library: Path) -> ctypes.CDLL:
-    compiler = shlex.split(os.environ.get("CC", "")) or ["cc"]
-    headers, source = Path(fmpy.__file__).with_name("c-code"), Path(__file__).with_suffix(".c")
-    options = ["-O2", "-shared", "-fPIC", f"-I{headers}", "-o", str(library)]
+    source = Path(__file__).with_suffix(".c")
+    compiler = compiler_command(f"{source.name} has to be compiled")
+    options = ["-O2", "-shared", "-fPIC", "-o", str(library)]
     subprocess.run([*compiler, *options, str(source)], check=True)
     return ctypes.CDLL(str(library))

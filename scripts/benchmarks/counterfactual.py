@@ -65,7 +65,7 @@ class _Bench:
     def timings(
         self, rival: Rival, sampled: int, repeats: int, stride: int = 1
     ) -> Iterator[_Timing]:
-        """The rival runs the first `sampled` curves of each batch, right after it."""
+        """The rival runs the first `sampled` curves of each batch."""
         each_slice: list[Block] = [(part,) for part in self.domain.slices[::stride]]
         cases = [
             (_ONE_SLICE, _WHOLE, each_slice),
@@ -74,32 +74,37 @@ class _Bench:
         ]
         for curve_on, runs, blocks in cases:
             self._simulator.shortcuts = self._proven._replace(snapshots=runs == _RESUMED)
-            self._batch(blocks[0], rival, 1)  # starts the worker
-            means = [
-                np.mean([self._batch(block, rival, sampled) for block in blocks], axis=0).tolist()
-                for _ in range(repeats)
-            ]
+            self._pass(blocks[:1], rival, 1)  # starts the worker
+            means = [self._pass(blocks, rival, sampled) for _ in range(repeats)]
             yield _Timing(curve_on, runs, *map(median, zip(*means, strict=True)))
 
-    def _batch(self, block: Block, rival: Rival, sampled: int) -> tuple[float, float, float]:
-        """Our steps and seconds, and the rival's seconds, for each curve of one swarm."""
-        positions = self._rng.random((Search().particles, DEGREE + 1))
+    def _pass(self, blocks: list[Block], rival: Rival, sampled: int) -> tuple[float, float, float]:
+        """Our steps and seconds, and the rival's seconds, for each curve of a swarm per block.
+
+        Each side runs without a break, as it would in a search.
+        """
+        swarms = self._rng.random((len(blocks), Search().particles, DEGREE + 1))
         first_step, began = self._simulator.steps, time.perf_counter()
-        findings = self._evidence.run(
-            [self._space.shaped([(block, tuple(points))]) for points in positions.tolist()],
-            Need.SIGNALS,
-        )
+        findings = [
+            self._evidence.run(
+                [self._space.shaped([(block, tuple(points))]) for points in swarm.tolist()],
+                Need.SIGNALS,
+            )
+            for block, swarm in zip(blocks, swarms, strict=True)
+        ]
         seconds, steps = time.perf_counter() - began, self._simulator.steps - first_step
-        theirs, their_seconds = np.array([rival(each, block) for each in positions[:sampled]]).T
-        ours = [finding.robustness for finding in findings[:sampled]]
+        curves = zip(blocks, swarms[:, :sampled], strict=True)
+        theirs, their_seconds = np.array([rival(c, b) for b, each in curves for c in each]).T
+        ours = [finding.robustness for each in findings for finding in each[:sampled]]
         if not np.allclose(ours, theirs, rtol=0, atol=self._tolerance):
             raise SystemExit(f"The two sides disagree on robustness: {ours} and {theirs}.")
-        return steps / len(positions), seconds / len(positions), their_seconds.mean()
+        count = len(blocks) * Search().particles
+        return steps / count, seconds / count, their_seconds.mean()
 
 
 def run(options: Options) -> Report:
     repeats = 1 if options.quick else 5
-    vehicle = _vehicle(example("vehicle", options.folder), repeats)
+    vehicle = _vehicle(example("vehicle", options.folder), 3 * repeats)
     damper = _mass_damper(mass_damper(options.folder), repeats, 5 if options.quick else 1)
     headings = ("curve on", "runs", "steps a run", "fmucause, ms")
     paragraphs = [
@@ -107,7 +112,8 @@ def run(options: Options) -> Report:
         "through one worker: from control points to robustness, messages between the processes "
         "included. A curve on one slice takes each of the ten slices in turn. The other side runs "
         "some of the same curves, always as whole runs, and must agree on robustness. "
-        f"Times are for one counterfactual, and the median of {repeats}.",
+        f"Times are for one counterfactual, and the median of {3 * repeats} passes on the "
+        f"vehicle and {repeats} on the other.",
         "**Quick mode took only two of the slices of `Mass_Damper.fmu`.**" * options.quick,
         "The vehicle, forcing `battery`, against `simulate_fmu` on a reused instance:",
         table(

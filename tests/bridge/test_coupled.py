@@ -8,7 +8,7 @@ from bridge.errors import InputError
 from bridge.grid import Grid
 from bridge.intervention import Forcing
 from bridge.model import Model
-from bridge.routes import Router, Way
+from bridge.routes import RouteKind, Router
 from tests.bridge.rig import kinds, simulator_of
 from tests.real import real_fmu
 
@@ -51,7 +51,9 @@ def test_row_zero_shows_a_chain_of_connections_settled():
 
 def test_forcing_an_output_reaches_every_input_and_an_input_only_itself(chain):
     both = simulator(chain, ["b.x", "c.x"], ["a.x", "b.u"])
-    assert {Router(chain.system).route(end).way for end in ("a.x", "b.u")} == {Way.CONNECTION}
+    assert {Router(chain.system).route(end).kind for end in ("a.x", "b.u")} == {
+        RouteKind.CONNECTION
+    }
     by_output, by_input = both.run([(Forcing(end, 2, 5, 4.0),) for end in ("a.x", "b.u")])
     forced = integral(np.where((ROWS >= 2) & (ROWS < 5), 4, GRID.time))
     assert_array_equal(by_output[:2], [forced, forced])

@@ -15,7 +15,7 @@ from bridge.context import choose_grid
 from bridge.errors import InputError
 from bridge.grid import Grid
 from bridge.model import Model
-from bridge.routes import Router, Way
+from bridge.routes import RouteKind, Router
 from bridge.runner import Shortcuts
 from fmus.build import MODELS, build_fmu, write_archive
 from tests.bridge.rig import Rig, edited, kinds, members_of, simulator_of, system_of
@@ -136,10 +136,15 @@ def test_backslashes_in_a_zip_are_folders(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "problem", "gain"),
     [
-        ('unit="V"', 'unit="furlong"', "furlong", Way.FIXED_PARAMETER),
-        ('unit="V"', 'colour="red"', "colour", Way.FIXED_PARAMETER),
-        ('unit="V"', 'declaredType="Voltage"', "Voltage", Way.FIXED_PARAMETER),
-        ('variability="fixed"', 'variability="continuous"', "continuous", Way.FIXED_PARAMETER),
+        ('unit="V"', 'unit="furlong"', "furlong", RouteKind.FIXED_PARAMETER),
+        ('unit="V"', 'colour="red"', "colour", RouteKind.FIXED_PARAMETER),
+        ('unit="V"', 'declaredType="Voltage"', "Voltage", RouteKind.FIXED_PARAMETER),
+        (
+            'variability="fixed"',
+            'variability="continuous"',
+            "continuous",
+            RouteKind.FIXED_PARAMETER,
+        ),
         ('variability="fixed"', 'variability="constant"', "constant", None),
     ],
 )
@@ -155,7 +160,7 @@ def test_a_small_error_in_the_description_warns(fmi, tmp_path, old, new, problem
     assert problem in warning
     assert_array_equal(run_here(system), GRID.time)
     route = Router(system).find(system.variables["gain"])
-    assert (route and route.way) == gain
+    assert (route and route.kind) == gain
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from bridge import compiled as extension
 from bridge.failure import CallFailed
 from bridge.grid import Grid
 from bridge.intervention import Forcing
-from bridge.routes import Router, Way
+from bridge.routes import RouteKind, Router
 from bridge.runner import Restart, Runner, Shortcuts
 from tests.bridge.rig import Rig, kinds, system_of
 
@@ -46,13 +46,13 @@ def setting(system, rng):
     """All signals, a context of every type, and every route of Co-Simulation."""
     router, feeds = Router(system), system.feeds()
     routes = [
-        router.route(name, constant=True) if route.way is Way.STATE else route
+        router.route(name, constant=True) if route.kind is RouteKind.STATE else route
         for name, route in router.reachable().items()
     ]
     context = {
         route.variable.name: values(rng, route.variable, GRID.rows)
         for route in routes
-        if route.way is Way.INPUT and route.variable.address not in feeds
+        if route.kind is RouteKind.INPUT and route.variable.address not in feeds
     }
     context |= {name: "text" for name, each in system.variables.items() if each.kind == "string"}
     return [name for name, each in system.variables.items() if each.numeric], context, routes

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from bridge.errors import InputError
 from bridge.grid import Grid
 from bridge.intervention import Forcing
-from bridge.routes import Router, Way
+from bridge.routes import RouteKind, Router
 from bridge.runner import Restart, Shortcuts
 from tests.bridge.rig import Rig, edited, kinds, system_of
 
@@ -37,15 +37,15 @@ def between(start, stop, inside, outside):
 
 def test_the_route_follows_from_what_a_variable_is(system):
     expected = {
-        Way.INPUT: {"u", "u_alias", "held", "count", "flag", "gear", "v[1]", "v[2]", "v[3]"},
-        Way.TUNABLE_PARAMETER: {"offset", "bonus"},
-        Way.FIXED_PARAMETER: {"gain", "gain_alias", "body.mass", "copies", "negate"}
+        RouteKind.INPUT: {"u", "u_alias", "held", "count", "flag", "gear", "v[1]", "v[2]", "v[3]"},
+        RouteKind.TUNABLE_PARAMETER: {"offset", "bonus"},
+        RouteKind.FIXED_PARAMETER: {"gain", "gain_alias", "body.mass", "copies", "negate"}
         | {f"weights[{i}]" for i in (1, 2, 3)},
-        Way.START_VALUE: {"steps"},
-        Way.PORT: {"inner", "level", "enabled", "mode"},
-        Way.STATE: {"x", "x_alias"},
+        RouteKind.START_VALUE: {"steps"},
+        RouteKind.PORT: {"inner", "level", "enabled", "mode"},
+        RouteKind.STATE: {"x", "x_alias"},
     }
-    ways = {name: route.way for name, route in Router(system).reachable().items()}
+    ways = {name: route.kind for name, route in Router(system).reachable().items()}
     assert ways == {name: way for way, names in expected.items() for name in names}
 
 

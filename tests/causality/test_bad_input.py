@@ -1,12 +1,14 @@
 """Bad input is refused before any search, with the file, the place, the cause and a way out."""
 
 import re
+import subprocess
+from pathlib import Path
 
 import pytest
 
 from causality import InputError, explain, load_analysis
 from causality.analysis_file import to_table
-from tests.support import example, fmucause
+from tests.support import command, example, fmucause
 
 GOOD = """\
 fmu = "Vehicle.fmu"
@@ -26,6 +28,8 @@ BRAKES = "brakes = { min = 0.2, max = 0.5 }"
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("vehicle")
     example("vehicle", folder)
+    (folder / "LICENSE.txt").write_text("No model.")
+    (folder / "a.csv").write_text("time,brakes\n0,0.2\n10,0.2\n")
     return folder
 
 
@@ -78,6 +82,11 @@ def test_mistake_is_named(folder, old, new, message):
         (["explain", "analysis.toml", "--json", "analysis.toml"], "is an input"),
         (["explain", "analysis.toml", "--report", "."], "is a folder"),
         (["explain", "analysis.toml", "--workers", "0"], "--workers"),
+        (["explain", "analysis.toml", "--json", "x", "--report", "x"], "a file of its own"),
+        (["explain", "analysis.toml", "--report", "-"], 'Only --json takes "-"'),
+        (["explain", "analysis.toml", "--dry-run", "--json", "x"], "has no result"),
+        (["batch", "analysis.toml", ".", "--out", "o", "--junit", "o/a.json"], "another output"),
+        (["inspect", "LICENSE.txt"], "is no model"),
         (["example", "vehicle", "."], "nothing is overwritten"),
         (["example", "vehicel", "new"], "vehicle"),
     ],
@@ -112,3 +121,20 @@ def test_dotted_names_work_quoted_or_not(folder):
     suspects = 'damper.d = { min = 1 }\n"spring.c" = {}\na.b.min = { max = 2 }'
     analysis = load_analysis(written(folder, GOOD.replace(BRAKES, suspects)))
     assert list(analysis.suspects) == ["damper.d", "spring.c", "a.b.min"]
+
+
+def test_analysis_that_is_no_path_and_no_object_is_refused():
+    with pytest.raises(InputError, match=r"is a dict.*Analysis"):
+        explain({"fmu": "Vehicle.fmu"})
+
+
+def test_full_disk_is_named_and_a_closed_pipe_keeps_the_status(folder):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command("example"), stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "standard output cannot be written" in done.stderr
+
+    arguments = command("explain", written(folder, GOOD), "--fail-on-effect")
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 3

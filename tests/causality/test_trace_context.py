@@ -165,3 +165,8 @@ def test_simulate_writes_a_trace_that_reproduces_and_fails_on_effect(tmp_path):
     done = fmucause(*arguments, cwd=tmp_path)
     assert (done.returncode, done.stderr.count("Warning")) == (3, 0)
     assert "3 causes were found" in done.stdout
+
+
+def test_corners_of_a_ramp_do_not_set_the_step(tank):
+    ramp = pd.DataFrame({"time": [0, 10], "inflow": [0, 2], "gear": 0})
+    assert explained(tank, ramp).run.step == 0.1

@@ -91,3 +91,8 @@ def test_file_that_is_no_result_is_refused(tmp_path, text, complaint):
     (tmp_path / "result.json").write_text(text)
     with pytest.raises(InputError, match=complaint):
         verify(tmp_path / "result.json")
+
+
+def test_report_does_not_replace_the_model(saved):
+    done = fmucause("report", saved, "--output", saved.with_name("Vehicle.fmu"))
+    assert (done.returncode, "is an input" in done.stderr) == (2, True)

@@ -195,7 +195,7 @@ def test_a_users_file_is_not_replaced_by_a_summary(campaign, tmp_path, name):
         ({"columns": {"v": "sped"}}, '"sped" is not a variable'),
         ({"stop_time": -1}, "must lie after"),
         ({"effect": "leaves(speed, 0.1, 1)"}, "needs a trace"),
-        ({"fmu": "Missing.fmu"}, "no such file"),
+        ({"fmu": "Missing.fmu"}, "does not exist"),
     ],
 )
 def test_an_analysis_that_no_trace_can_mend_is_refused(campaign, tmp_path, changes, message):

@@ -1,0 +1,34 @@
+"""The simulate subcommand."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from causality.cli.options import AnalysisFile, TraceFile
+from causality.cli.terminal import say, warn
+
+
+def simulate(
+    analysis: AnalysisFile,
+    output: Annotated[Path, Option(metavar="FILE.csv", help="Where to write the run.")],
+    trace: TraceFile = None,
+) -> None:
+    """Run the actual run, and write its inputs, outputs and suspects as CSV.
+
+    Example: fmucause simulate analysis.toml --output actual.csv
+    """
+    from bridge.traces import write_csv
+    from causality import simulating
+    from causality.analysis_file import as_analysis, located
+    from causality.files import check_writable, replacing
+
+    settings = as_analysis(analysis, trace)
+    check_writable(output, [analysis, *settings.files.values()])
+    with located(analysis):
+        run = simulating.simulate(settings)
+    warn(run.warnings)
+    with replacing(output) as draft:
+        write_csv(draft, run.time, run.signals)
+    verdict = {None: "", True: " The failure occurs.", False: " The failure does not occur."}
+    say(f"Wrote {len(run.time):,} rows to {output}.{verdict[run.effect_occurred]}")
