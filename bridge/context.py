@@ -189,12 +189,12 @@ def misfit(variable: Variable, value: float) -> str | None:
 def _even_step(time: Floats) -> float | None:
     """The spacing of a time column whose rows, events apart, are evenly spaced.
 
-    Two or three rows are the corners of a ramp or a pulse, and say nothing about steps.
+    Two rows are the ends of a ramp, and say nothing about steps.
     """
     distinct = np.unique(time)
     gaps = np.diff(distinct)
     usual = float(np.median(gaps))
-    if len(gaps) < 3 or np.mean(np.abs(gaps - usual) <= 0.1 * usual) < 0.7:
+    if len(gaps) < 2 or np.mean(np.abs(gaps - usual) <= 0.1 * usual) < 0.7:
         return None
     regular = gaps[np.abs(gaps - usual) <= 0.4 * usual]
     span = float(distinct[-1] - distinct[0])

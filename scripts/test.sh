@@ -3,4 +3,5 @@
 set -eu
 cd "$(dirname "$0")/.."
 scripts/setup.sh test
+unset PYTHONDONTWRITEBYTECODE  # the tests start hundreds of processes
 .venv/bin/python -m pytest --numprocesses auto --dist loadfile --quiet "$@"

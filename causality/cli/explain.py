@@ -47,9 +47,7 @@ def explain(
 
     settings = as_analysis(analysis, trace, seed, time_budget)
     if dry_run and (json or report or fail_on_effect):
-        raise InputError(
-            "--dry-run has no result. Leave out --json, --report and --fail-on-effect."
-        )
+        warn(["A dry run has no result, so --json, --report and --fail-on-effect do nothing."])
     if json and report and json.resolve() == report.resolve():
         raise InputError(f"--json and --report both name {json}. Give each a file of its own.")
     to_stdout = json == Path("-")

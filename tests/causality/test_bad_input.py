@@ -84,7 +84,6 @@ def test_mistake_is_named(folder, old, new, message):
         (["explain", "analysis.toml", "--workers", "0"], "--workers"),
         (["explain", "analysis.toml", "--json", "x", "--report", "x"], "a file of its own"),
         (["explain", "analysis.toml", "--report", "-"], 'Only --json takes "-"'),
-        (["explain", "analysis.toml", "--dry-run", "--json", "x"], "has no result"),
         (["batch", "analysis.toml", ".", "--out", "o", "--junit", "o/a.json"], "another output"),
         (["inspect", "LICENSE.txt"], "is no model"),
         (["example", "vehicle", "."], "nothing is overwritten"),

@@ -108,6 +108,7 @@ def test_a_dry_run_writes_nothing(tmp_path, results):
     low, high = re.search(r"Expect (\d+) to (\d+) simulations", done.stdout).groups()
     assert int(low) <= results["contingency"].simulations <= int(high)
     assert not (tmp_path / "r.json").exists()
+    assert "has no result" in done.stderr
 
 
 def test_results_fit_the_schema(results, tmp_path):
