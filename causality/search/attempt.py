@@ -78,7 +78,8 @@ class Attempt:
         count = budget // 8 if single else budget // 3
         yield self._try(list(itertools.islice(self._with_contingencies(holdable), count)))
         if not self._hint and not self._flat():
-            yield self._descend(holding((), self._ranked()[0].held))
+            for held in dict.fromkeys([self._ranked()[0].held, ()]):
+                yield self._descend(holding((), held))
 
         if single and self._settings.patience and not self._influential():
             self._silent |= self._slices

@@ -140,3 +140,14 @@ def test_forcing_a_connection_is_direct_only_at_its_input():
 
     assert direct("eventually[5, 5](b.u > 0.5)")
     assert not direct("a.x > 0.5 and b.y > 9.5")
+
+
+def test_course_is_found_although_a_held_probe_came_nearest():
+    """With the damper held the error is small and stays so, whatever the course."""
+    declarations = TWO_INPUTS + 'PORT(Real, damper, "", .min = 0, .max = 0)'
+    equations = """
+        const double error = DURING(3, 6) ? m->u - 0.5 - 0.4 * sin(3 * m->time) : 0;
+        ASSIGN(m, damper, m->u);
+        m->x = m->damper_activate && m->u > 0 ? 0.2 : error;"""
+    for result in results(equations, "abs(x) > 0.05", ["u", "damper"], declarations, seeds=1):
+        assert sets([("u", 3, 6)]) <= causes(result)
