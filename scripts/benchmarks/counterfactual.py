@@ -99,7 +99,7 @@ class _Bench:
         if not np.allclose(ours, theirs, rtol=0, atol=self._tolerance):
             raise SystemExit(f"The two sides disagree on robustness: {ours} and {theirs}.")
         count = len(blocks) * Search().particles
-        return steps / count, seconds / count, their_seconds.mean()
+        return steps / count, seconds / count, float(their_seconds.mean())
 
 
 def run(options: Options) -> Report:
