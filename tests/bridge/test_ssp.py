@@ -247,7 +247,7 @@ REFUSED = {
     '"/other.fmu", which lies outside': component("/other.fmu"),
     '"file:other.fmu", which lies outside': component("file:other.fmu"),
     '"lost.fmu" is not in the package': component("lost.fmu"),
-    "pair.ssp/SystemStructure.ssd is not a whole zip": component("SystemStructure.ssd"),
+    "pair.ssp/SystemStructure.ssd is no model": component("SystemStructure.ssd"),
     "Component has no source": component(""),
     'two components are named "a"': component(name="a"),
     "of type application/x-ssp-package": component(attributes='type="application/x-ssp-package"'),
