@@ -59,7 +59,8 @@ def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[st
         raise ModelError(_undefined(problem, actual[0]))
     shown = _shown_in_trace(problem, actual[0], 1)
     if not effect.holds(actual)[0]:
-        shown = shown or _shown_in_trace(problem, actual[0], _samples_per_step(problem))
+        if not shown and (refinement := _samples_per_step(problem)) > 1:
+            shown = _shown_in_trace(problem, actual[0], refinement)
         return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
     if shown is False:
         return None, [

@@ -11,15 +11,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from bridge.errors import InputError
+from bridge.errors import InputError, unreadable
 from bridge.text import read_text
 from bridge.traces import Column, Trace, read_trace
 from causality.analysis import Analysis
 from causality.checks import build, table
+from causality.files import FILE_KEYS
 
 AnalysisLike = Analysis | str | os.PathLike[str]
 
-_PATH_KEYS = ("fmu", "trace", "reference")
 _QUOTED_PATH = re.compile(r'(=\s*)"([^"\'\n]*\\[^"\'\n]*)"')
 _QUOTED_OR_PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")
 _PATH_LINE = re.compile(r'\s*(fmu|trace|reference)\s*=|.*\.(fmu|ssp)"', re.IGNORECASE)
@@ -65,7 +65,7 @@ def as_analysis(
     if trace is not None:
         analysis = attrs.evolve(analysis, trace=trace)
         if isinstance(analysis.trace, Path) and not os.path.lexists(analysis.trace):
-            raise InputError(f"{analysis.trace.absolute()} does not exist. Check the path.")
+            raise unreadable(analysis.trace.absolute(), FileNotFoundError())
     given: dict[str, Any] = {"seed": seed, "time_budget": time_budget}
     search = attrs.evolve(analysis.search, **{k: v for k, v in given.items() if v is not None})
     return attrs.evolve(analysis, search=search)
@@ -92,7 +92,7 @@ def from_table(settings: Mapping[str, Any], find: Callable[[str], Path]) -> Anal
     def resolve(value: Any) -> Any:
         return find(value) if isinstance(value, str) and value.strip() else value
 
-    settings |= {key: resolve(settings[key]) for key in _PATH_KEYS if key in settings}
+    settings |= {key: resolve(settings[key]) for key in FILE_KEYS if key in settings}
     settings["fmus"] = {name: resolve(file) for name, file in settings.get("fmus", {}).items()}
     for key in ("trace", "reference"):
         if isinstance(settings.get(key), Mapping) and "columns" in settings[key]:

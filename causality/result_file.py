@@ -12,10 +12,8 @@ import attrs
 
 from bridge.errors import InputError
 from bridge.text import read_text
-from causality.files import write_text
+from causality.files import FILE_KEYS, write_text
 from causality.result import FORMAT, Result
-
-_FILE_KEYS = ("fmu", "trace", "reference")
 
 
 def save_result(result: Result, path: str | os.PathLike[str]) -> None:
@@ -59,10 +57,10 @@ def from_json(text: str, path: Path) -> Result:
     return result
 
 
-def recorded_files(result: Result) -> list[Path]:
-    """The model's and the traces' files."""
-    members = result.analysis.get("fmus")
-    names = [result.analysis.get(key) for key in _FILE_KEYS]
+def recorded_files(analysis: Mapping[str, Any]) -> list[Path]:
+    """The model's and the traces' files, in the table that a result records."""
+    members = analysis.get("fmus")
+    names = [analysis.get(key) for key in FILE_KEYS]
     names += members.values() if isinstance(members, dict) else ()
     return [Path(name) for name in names if isinstance(name, str)]
 
@@ -76,7 +74,7 @@ def _relocated(analysis: Mapping[str, Any], then: str, now: Path) -> dict[str, A
         beside = os.path.normpath(now / os.path.relpath(name, then or "."))
         return beside if Path(beside).exists() else name
 
-    moved = {k: find(v) if k in _FILE_KEYS else v for k, v in analysis.items()}
+    moved = {k: find(v) if k in FILE_KEYS else v for k, v in analysis.items()}
     if isinstance(moved.get("fmus"), dict):
         moved["fmus"] = {name: find(file) for name, file in moved["fmus"].items()}
     return moved

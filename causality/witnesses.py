@@ -65,13 +65,13 @@ def as_cause(
         contingency=tuple(contingency),
         responsibility=1 / (len(names) + len({each.variable for each in contingency})),
         change=space.change(witness)[0],
-        direct=any(is_direct(problem, name) for name in names),
+        direct=any(_is_direct(problem, name) for name in names),
         signals=_counterfactual(problem, simulator, witness, signals),
     )
     return attrs.evolve(cause, checksum=cause.fingerprint())
 
 
-def is_direct(problem: Problem, name: str) -> bool:
+def _is_direct(problem: Problem, name: str) -> bool:
     """Whether forcing it forces a signal of the effect. A connection's output stays as it is."""
     system, route = problem.model.system, problem.suspects[name].route
     variables, address = system.variables, route.variable.address

@@ -19,9 +19,9 @@ from causality.analysis_file import to_table
 from causality.batch.job import Answer, Task
 from causality.batch.outcome import Outcome
 from causality.explaining import hashes
-from causality.files import PARTIAL_SUFFIX, write_text
+from causality.files import FILE_KEYS, PARTIAL_SUFFIX, write_text
 from causality.result import FORMAT, Result
-from causality.result_file import load_result
+from causality.result_file import load_result, recorded_files
 
 _DRAFT = re.compile(r"\.[0-9a-f]{12}" + re.escape(PARTIAL_SUFFIX))
 _RESULT_START = b'{"format":%d,"verdict":' % FORMAT
@@ -167,10 +167,9 @@ def _settings(table: Mapping[str, Any]) -> str:
 
 
 def _paths(table: Mapping[str, Any]) -> dict[str, Any]:
-    named = {key: table.get(key) for key in ("fmu", "trace", "reference")}
+    named = {key: table.get(key) for key in FILE_KEYS}
     return {key: path for key, path in named.items() if isinstance(path, str)}
 
 
 def _places(table: Mapping[str, Any]) -> list[str]:
-    paths = (*_paths(table).values(), *table.get("fmus", {}).values())
-    return [os.path.realpath(path) for path in paths]
+    return [os.path.realpath(path) for path in recorded_files(table)]

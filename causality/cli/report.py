@@ -22,7 +22,7 @@ def report(
     from causality.result_file import load_result, recorded_files
 
     loaded = load_result(result)
-    check_writable(output, [result, *recorded_files(loaded)])
+    check_writable(output, [result, *recorded_files(loaded.analysis)])
     with read_from(result):
         save_report(loaded, output)
     say(f"Wrote {output}.")

@@ -32,8 +32,9 @@ class AC2:
         if witness := self.evidence.witness_within(slices):
             return witness
         if slices in self._searched:
-            descent = Descent(self.space, self.evidence, slices, hint)
-            return descent.witness(self.settings) if hint else None
+            if not hint:
+                return None
+            return Descent(self.space, self.evidence, slices, hint).witness(self.settings)
         witness = self.enumeration.witness(slices)
         if not witness and not self.enumeration.refutes(slices):
             witness = self._attempt(slices, hint).search(contingencies=True)

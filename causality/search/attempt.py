@@ -21,7 +21,6 @@ from causality.search.slices import (
     Slice,
     Slices,
     by_variable,
-    forced,
     holding,
     in_order,
     variables,
@@ -128,8 +127,8 @@ class Attempt:
             interventions = [probe.intervention(self._space) for probe in chunk]
             findings = self._evidence.run(interventions, need)
             self._tried |= zip(chunk, zip(interventions, findings, strict=True), strict=True)
-            if any(f.removed and forced(i) for i, f in zip(interventions, findings, strict=True)):
-                return self._evidence.witness_among(interventions)
+            if witness := self._evidence.smallest_witness(interventions, findings):
+                return witness
         return None
 
     def _deviating_variables(self) -> list[Block]:
@@ -143,14 +142,16 @@ class Attempt:
 
         Whole variables are held first, then parts of their time.
         """
+        if not holdable:
+            return
         order = itertools.chain.from_iterable(zip(self._tried, self._ranked(), strict=False))
         distinct = {self._tried[probe][0]: probe for probe in order}.values()
         disturbed = [(probe, self._evidence.deviating(*self._tried[probe])) for probe in distinct]
-        for probe, deviating in disturbed if holdable else ():
+        for probe, deviating in disturbed:
             names = variables(deviating)
             for held in probes.whole_variables([b for b in holdable if b[0].variable in names]):
                 yield probe._replace(held=held)
-        for probe, deviating in disturbed[:_HELD_IN_PARTS] if holdable else ():
+        for probe, deviating in disturbed[:_HELD_IN_PARTS]:
             for block in by_variable(deviating):
                 yield from (probe._replace(held=held) for held in probes.parts_of(block))
 
@@ -176,8 +177,8 @@ class Attempt:
                 break
             seen.update(batch)
             findings = self._evidence.run(batch)
-            if any(f.removed and forced(i) for i, f in zip(batch, findings, strict=True)):
-                return self._evidence.witness_among(batch)
+            if witness := self._evidence.smallest_witness(batch, findings):
+                return witness
             swarm.tell(np.array([finding.robustness for finding in findings]))
             history.append(swarm.best_cost)
             if 0 < settings.patience < len(history):

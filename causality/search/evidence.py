@@ -94,7 +94,12 @@ class Evidence:
         self, batch: Sequence[Intervention], need: Need = Need.ROBUSTNESS
     ) -> Intervention | None:
         """The smallest of those that are witnesses."""
-        findings = self.run(batch, need)
+        return self.smallest_witness(batch, self.run(batch, need))
+
+    def smallest_witness(
+        self, batch: Sequence[Intervention], findings: Sequence[Finding]
+    ) -> Intervention | None:
+        """The same, of a batch whose findings are at hand."""
         found = zip(batch, findings, strict=True)
         return self._smallest(each for each, f in found if f.removed and forced(each))
 

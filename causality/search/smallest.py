@@ -119,11 +119,11 @@ class _Shrinker:
             moved = {part: self._between(part, targets[part], start[part], share) for part in group}
             return self._space.replaced(witness, moved)
 
-        if self._witnesses([at(0.0)]):
-            return min(witness, at(0.0), key=self._space.change)
+        if self._witnesses([nearest := at(0.0)]):
+            return min(witness, nearest, key=self._space.change)
         real = all(self._space.domains[part.variable].real for part in group)
         bests, fails, works = [witness], 0.0, 1.0
-        precision = _PRECISION if real else _whole_precision(self._space, group)
+        precision = _precision(self._space, group)
         while works - fails > precision * (works if real else 1):
             if real and works < _LEAST_SHARE:
                 return next((w for w in bests if self._space.change(w)[0] < _READABLE), witness)
@@ -188,8 +188,8 @@ class _Shrinker:
         }
 
 
-def _whole_precision(space: Space, group: Block) -> float:
-    """The part of a line that is less than one step of its integers."""
+def _precision(space: Space, group: Block) -> float:
+    """How finely a line is searched: to `_PRECISION` for reals, within one step for integers."""
     domains = [(space.domains[part.variable], part) for part in group]
     return max(1e-15, min(d.resolution(p) / 2 if not d.real else _PRECISION for d, p in domains))
 
