@@ -20,7 +20,7 @@ from causality.problem import Problem, open_model, pose
 from causality.result import Verdict
 from causality.search.evidence import Evidence
 from causality.search.exact import MOST_ALTERNATIVES, Enumeration
-from causality.search.screening import FEW_ALTERNATIVES, MOST_SETS
+from causality.search.screening import FEW_ALTERNATIVES, MOST_SETS, sets_searched
 from causality.search.space import Space
 from causality.tables import aligned, counted
 
@@ -112,9 +112,8 @@ def _simulations(space: Space, enumeration: Enumeration, search: Search) -> Rang
     for size in range(2, min(search.max_variables, len(ways)) + 1):
         sets, most = math.comb(len(ways), size), math.prod(ways[:size])
         few = sum(each**size <= FEW_ALTERNATIVES for each in ways)
-        searched = min(
-            sets, (search.max_sets // (size - 1) or sets) + math.comb(few, size), MOST_SETS
-        )
+        costly = sets_searched(search.max_sets, size) or sets
+        searched = min(sets, costly + math.comb(few, size), MOST_SETS)
         high += searched * in_vain(most, size) + min(sets, MOST_SETS)
     return Range(low, high)
 

@@ -16,6 +16,11 @@ FEW_ALTERNATIVES = 64
 _CORNER_RUNS = 4096
 
 
+def sets_searched(max_sets: int, size: int) -> int:
+    """How many costly sets of this size get a full search. 0 means all."""
+    return math.ceil(max_sets / max(1, size - 1))
+
+
 def variable_sets(
     ac2: AC2, names: Sequence[str], size: int, wanted: Callable[[Variables], bool]
 ) -> tuple[list[Variables], int]:
@@ -25,7 +30,7 @@ def variable_sets(
     `max_sets` pairs, and half as many triples, whose probes come nearest to a fix are searched.
     """
     space, evidence = ac2.space, ac2.evidence
-    most = math.ceil(ac2.settings.max_sets / max(1, size - 1))
+    most = sets_searched(ac2.settings.max_sets, size)
     pool = list(names)
     if most and size > 1:
         ranked = sorted(names, key=lambda name: evidence.best.get(name, evidence.actual)[0])

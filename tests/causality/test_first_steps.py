@@ -102,6 +102,17 @@ def test_the_estimate_covers_the_real_search(results, verdict):
     assert cost.warnings == result.warnings
 
 
+def test_the_estimate_grows_with_max_sets():
+    inputs = "".join(f'INPUT(Real, {name}, "", .min = 0, .max = 1)\n' for name in "abcdef")
+    fmu = small_model(inputs + 'OUTPUT(Real, x, "")', "m->x = 0;")
+    settings = {"fmu": fmu, "effect": "x < 1", "suspects": {name: {} for name in "abcdef"}}
+    one, two, three, every = (
+        estimate(Analysis(**settings, search={"max_sets": most}), 1).simulations.high
+        for most in (1, 2, 3, 0)
+    )
+    assert one < two < three < every
+
+
 def test_a_dry_run_writes_nothing(tmp_path, results):
     example("rock-throwing", tmp_path)
     done = fmucause("explain", "analysis.toml", "--dry-run", "--json", "r.json", cwd=tmp_path)
