@@ -1,6 +1,7 @@
 """What the end-to-end tests share."""
 
 import hashlib
+import signal
 import subprocess
 import sys
 
@@ -81,6 +82,11 @@ def causes(result):
 
 def sets(*causes):
     return {frozenset(cause) for cause in causes}
+
+
+def allow_ctrl_c():
+    """For `preexec_fn`: tests that run as a background job pass on an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def command(*arguments):

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from causality import Search, explain, verify
-from tests.support import VEHICLE_CAUSES, causes, command, example
+from tests.support import VEHICLE_CAUSES, allow_ctrl_c, causes, command, example
 
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
 import logging, os, random
@@ -98,7 +98,7 @@ def test_signal_leaves_no_process_and_no_folder(tmp_path, scratch, stop):
         command("explain", analysis, "--json", saved, "--workers", 1),
         env=scratch,
         stdout=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=allow_ctrl_c,
     )
 
     seen = set()

@@ -12,7 +12,7 @@ import attrs
 import psutil
 
 from scripts.benchmark_batch import write_analysis, write_traces
-from tests.support import command
+from tests.support import allow_ctrl_c, command
 
 
 @attrs.frozen
@@ -77,6 +77,7 @@ def started(arguments, scratch):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        preexec_fn=allow_ctrl_c,
     ) as process:
         try:
             yield process
