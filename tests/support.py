@@ -4,6 +4,7 @@ import hashlib
 import signal
 import subprocess
 import sys
+import time
 
 import attrs
 
@@ -82,6 +83,13 @@ def causes(result):
 
 def sets(*causes):
     return {frozenset(cause) for cause in causes}
+
+
+def wait_until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
 
 
 def allow_ctrl_c():

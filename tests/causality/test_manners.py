@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from causality import Search, explain, verify
-from tests.support import VEHICLE_CAUSES, allow_ctrl_c, causes, command, example
+from tests.support import VEHICLE_CAUSES, allow_ctrl_c, causes, command, example, wait_until
 
 SCRIPT_WITHOUT_A_MAIN_GUARD = """
 import logging, os, random
@@ -37,13 +37,6 @@ def scratch(tmp_path):
     folder.mkdir()
     yield {**os.environ, "TMPDIR": str(folder)}
     wait_until(lambda: not any(folder.iterdir()))
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def test_same_seed_gives_the_same_result_for_any_number_of_workers(tmp_path):

@@ -5,14 +5,13 @@ import json
 import os
 import re
 import subprocess
-import time
 from pathlib import Path
 
 import attrs
 import psutil
 
 from scripts.benchmark_batch import write_analysis, write_traces
-from tests.support import allow_ctrl_c, command
+from tests.support import allow_ctrl_c, command, wait_until
 
 
 @attrs.frozen
@@ -45,13 +44,6 @@ def identities(out):
     return {file: (file.stat().st_ino, file.stat().st_mtime_ns) for file in out.rglob("*.json")}
 
 
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "it did not happen in time"
-        time.sleep(0.02)
-
-
 def processes_in(scratch):
     """The processes that were started with `scratch` as their temporary folder, and theirs."""
     found = []
@@ -63,7 +55,7 @@ def processes_in(scratch):
 
 
 def wait_until_clean(scratch):
-    wait_until(lambda: not any(scratch.glob("fmucause-*")) and not processes_in(scratch), 30)
+    wait_until(lambda: not any(scratch.glob("fmucause-*")) and not processes_in(scratch))
 
 
 @contextlib.contextmanager

@@ -16,10 +16,10 @@ from tests.causality.batch.campaign import (
     processes_in,
     results,
     started,
-    wait_until,
     wait_until_clean,
 )
 from tests.faults import faulty_vehicle
+from tests.support import wait_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -102,7 +102,7 @@ def test_a_killed_batch_leaves_nothing_on_the_cluster(campaign, cluster, tmp_pat
     client, scratches = cluster
     arguments = campaign.arguments(tmp_path / "out", "--scheduler", client.scheduler.address)
     with started(arguments, tmp_path / "scratch"):
-        wait_until(lambda: all(map(processes_in, scratches.values())))
+        wait_until(lambda: all(map(processes_in, scratches.values())), 120)
         assert plugins(client)
     for scratch in scratches.values():
         wait_until_clean(scratch)

@@ -27,10 +27,9 @@ from tests.causality.batch.campaign import (
     processes_in,
     results,
     started,
-    wait_until,
     wait_until_clean,
 )
-from tests.support import fmucause, small_model
+from tests.support import fmucause, small_model, wait_until
 
 FIRST = "rig0/run0000.csv"
 
@@ -103,7 +102,7 @@ def test_killed_batches_lose_nothing_and_leave_nothing(campaign, finished, tmp_p
         (lambda: len(identities(out)) >= 6, signal.SIGINT),
     ):
         with started(arguments, scratch) as batch:
-            wait_until(moment)
+            wait_until(moment, 120)
             os.killpg(batch.pid, how)
             _, messages = batch.communicate()
         wait_until_clean(scratch)
