@@ -1,7 +1,9 @@
-"""The two ways in which a job can fail, and the wording that their messages share."""
+"""How a job and how a single run can fail, and the wording that messages share."""
 
 import difflib
+import enum
 from collections.abc import Iterable
+from typing import NamedTuple
 
 _NAMES_LISTED = 12
 
@@ -44,3 +46,34 @@ def unwritable(path: object, error: OSError) -> InputError:
         f"{path} cannot be written: {error.strerror}. "
         "Check the folder, its permissions and its free space."
     )
+
+
+class Fault(enum.StrEnum):
+    """Why a run did not reach its end."""
+
+    CRASH = "crash"
+    TIMEOUT = "timeout"
+    DISCARD = "discard"
+    ERROR = "error"
+    FATAL = "fatal"
+    TERMINATED = "terminated"
+    UNLOADABLE = "unloadable"
+
+
+class Failure(NamedTuple):
+    """A run that did not reach its end."""
+
+    fault: Fault
+    detail: str
+    row: int
+    """The last row that it reached; -1 where it failed before the first."""
+    log: str = ""
+    """The end of what the FMU logged or printed. Kept for runs on a fresh instance."""
+
+
+class CallFailed(Exception):
+    """An FMI call ended a run."""
+
+    def __init__(self, fault: Fault, detail: str) -> None:
+        super().__init__(detail)
+        self.fault = fault

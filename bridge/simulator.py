@@ -8,18 +8,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from bridge import compiled
 from bridge.arrays import Floats
-from bridge.errors import InputError, ModelError
-from bridge.failure import Failure, Fault
-from bridge.grid import Grid
-from bridge.intervention import Intervention
-from bridge.model import Model, provide_binary
-from bridge.pool import OutOfTime, Patience
-from bridge.routes import Route, RouteKind
-from bridge.runner import Restart, Shortcuts
-from bridge.wiring import Context, wire
-from bridge.worker import Monitor, Order
+from bridge.errors import Failure, Fault, InputError, ModelError
+from bridge.model.sources import provide_binary
+from bridge.open_model import Model
+from bridge.processes.pool import OutOfTime, Patience
+from bridge.processes.worker import Monitor, Order
+from bridge.scenario.grid import Grid
+from bridge.scenario.intervention import Intervention
+from bridge.scenario.routes import Route, RouteKind
+from bridge.scenario.wiring import Context, wire
+from bridge.stepping import compiled_loop
+from bridge.stepping.runner import Restart, Shortcuts
 
 _STEP_SECONDS = 60.0
 """How long one step of the actual run may take, unless a timeout is given."""
@@ -49,12 +49,14 @@ class Simulator:
         holdable = [route.variable.name for route in routes if route.holdable]
         self.names = tuple(dict.fromkeys([*signals, *holdable]))
         self.runs = 0
-        self.shortcuts = self._fresh = Shortcuts(compiled=compiled.AVAILABLE and not reference_loop)
+        self.shortcuts = self._fresh = Shortcuts(
+            compiled=compiled_loop.AVAILABLE and not reference_loop
+        )
         self._pool = model.pool
         self._first_step = self._pool.steps
         self._wiring = wire(model.system, grid, context, routes, self.names)
         for member in self._wiring.members:
-            provide_binary(member)
+            provide_binary(member.fmu, member.model_exchange)
         self._files = [self._pool.ship(self._wiring)]
         self._order = Order(self._files[0], self._fresh)
         self._monitors: dict[int, tuple[Monitor, Path]] = {}
@@ -194,7 +196,7 @@ class Simulator:
         raise ModelError(f"The actual run failed {when}: {signals.detail}.{advice}{log}")
 
     def _notices(self, routes: Sequence[Route]) -> Iterator[str]:
-        if not compiled.AVAILABLE:
+        if not compiled_loop.AVAILABLE:
             yield (
                 "The compiled stepping loop is not installed, so runs are far slower. "
                 "Install a C compiler and Python's headers, then install fmucause again."

@@ -10,30 +10,31 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from bridge.errors import InputError as InputError
     from bridge.errors import ModelError as ModelError
-    from causality.analysis import Analysis as Analysis
-    from causality.analysis import Override as Override
-    from causality.analysis import Search as Search
-    from causality.analysis import Suspect as Suspect
-    from causality.analysis_file import load_analysis as load_analysis
+    from causality.analysis.analysis_file import load_analysis as load_analysis
+    from causality.analysis.search_settings import Search as Search
+    from causality.analysis.settings import Analysis as Analysis
+    from causality.analysis.settings import Override as Override
+    from causality.analysis.settings import Suspect as Suspect
     from causality.batch import explain_batch as explain_batch
-    from causality.explaining import explain as explain
-    from causality.result import Cause as Cause
+    from causality.findings.records import Cause as Cause
+    from causality.findings.records import Verdict as Verdict
+    from causality.operations.explain import explain as explain
+    from causality.operations.simulate import simulate as simulate
+    from causality.operations.verify import verify as verify
     from causality.result import Result as Result
-    from causality.result import Verdict as Verdict
-    from causality.result_file import load_result as load_result
-    from causality.simulating import simulate as simulate
-    from causality.verifying import verify as verify
+    from causality.result import load_result as load_result
 
 _HOMES = {
     "bridge.errors": ("InputError", "ModelError"),
-    "causality.analysis": ("Analysis", "Override", "Search", "Suspect"),
-    "causality.analysis_file": ("load_analysis",),
+    "causality.analysis.settings": ("Analysis", "Override", "Suspect"),
+    "causality.analysis.search_settings": ("Search",),
+    "causality.analysis.analysis_file": ("load_analysis",),
     "causality.batch": ("explain_batch",),
-    "causality.explaining": ("explain",),
-    "causality.result": ("Cause", "Result", "Verdict"),
-    "causality.result_file": ("load_result",),
-    "causality.simulating": ("simulate",),
-    "causality.verifying": ("verify",),
+    "causality.operations.explain": ("explain",),
+    "causality.findings.records": ("Cause", "Verdict"),
+    "causality.result": ("Result", "load_result"),
+    "causality.operations.simulate": ("simulate",),
+    "causality.operations.verify": ("verify",),
 }
 
 if not TYPE_CHECKING:

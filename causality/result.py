@@ -1,188 +1,26 @@
-"""The result of an analysis. Its JSON file has the same fields; docs/results.md describes them."""
+"""The public result: what an analysis found, and the ways to save and show it."""
 
-import enum
-import hashlib
 import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import attrs
-import numpy as np
 
-from causality.series import Series
+from bridge.text import read_text
+from causality.findings.records import Findings
+from causality.findings.result_file import from_json, save_result
+from causality.findings.sentences import describe
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-FORMAT = 1
-
-
-class Verdict(enum.StrEnum):
-    CAUSES_FOUND = "causes_found"
-    NO_CAUSE_FOUND = "no_cause_found"
-    EFFECT_ABSENT = "effect_absent"
-    NOT_REPRODUCED = "not_reproduced"
-
 
 @attrs.frozen(kw_only=True)
-class ForcedSlice:
-    """A variable on [start, end), and the alternative that removes the effect.
-
-    `time`, `actual` and `alternative` have an entry per step, or one in all for a constant.
-    """
-
-    variable: str
-    start: float
-    end: float
-    time: tuple[float, ...] = attrs.field(repr=False)
-    actual: tuple[float, ...] = attrs.field(repr=False)
-    alternative: tuple[float, ...] = attrs.field(repr=False)
-
-
-@attrs.frozen(kw_only=True)
-class HeldSlice:
-    """A variable that is held at its actual values on [start, end)."""
-
-    variable: str
-    start: float
-    end: float
-
-
-@attrs.frozen(kw_only=True)
-class Cause:
-    slices: tuple[ForcedSlice, ...]
-    contingency: tuple[HeldSlice, ...] = ()
-    responsibility: float
-    change: float = 0.0
-    """The largest difference from the actual value as a part of the bounds, summed by variable."""
-    direct: bool = False
-    """It forces a signal of the effect itself."""
-    checksum: str = attrs.field(default="", repr=False)
-    signals: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
-    """The counterfactual run: the effect's signals, and the cause's and contingency's variables."""
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(each.variable for each in self.slices))
-
-    def fingerprint(self) -> str:
-        """What `checksum` should be."""
-        digest = hashlib.sha256()
-        parts: tuple[ForcedSlice | HeldSlice, ...] = (*self.slices, *self.contingency)
-        for part in parts:
-            numbers = [part.start, part.end, *getattr(part, "alternative", ())]
-            digest.update(
-                part.variable.encode() + b"\0" + (np.array(numbers, "<f8") + 0.0).tobytes()
-            )
-        return digest.hexdigest()
-
-
-@attrs.frozen(kw_only=True)
-class Comparison:
-    """How a recorded signal compares with the re-simulation."""
-
-    signal: str
-    deviation: float
-    """The largest difference."""
-    allowed: float
-    diverges_at: float | None = None
-    """The first time at which the difference is more than is allowed."""
-    recorded: Series | None = attrs.field(default=None, repr=False)
-    simulated: Series | None = attrs.field(default=None, repr=False)
-
-
-@attrs.frozen(kw_only=True)
-class VariableInfo:
-    """A suspect, a signal of the effect or a signal that was compared with the trace."""
-
-    kind: str
-    """real, integer, enumeration or boolean."""
-    unit: str | None = None
-    description: str = ""
-    items: Mapping[str, int] = attrs.field(factory=dict)
-    route: str | None = None
-    """How it is forced, where it is a suspect."""
-    constant: bool = False
-    bounds: tuple[float, float] | None = None
-
-
-@attrs.frozen(kw_only=True)
-class Run:
-    """The actual run."""
-
-    start: float
-    stop: float
-    step: float
-    effect_signals: tuple[str, ...] = ()
-    thresholds: Mapping[str, tuple[float, ...]] = attrs.field(factory=dict)
-    """The numbers that the effect compares each signal with."""
-    signals: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
-    """The effect's signals and the suspects."""
-    references: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
-    tubes: Mapping[str, tuple[float, float]] = attrs.field(factory=dict)
-    """Tau and epsilon around each reference."""
-
-
-@attrs.frozen(kw_only=True)
-class Coverage:
-    """What stands behind "minimal" and "no cause found"."""
-
-    searched: tuple[tuple[str, ...], ...] = ()
-    """The sets of variables that were searched."""
-    cleared: tuple[tuple[str, ...], ...] = ()
-    """Those among them that gave no cause."""
-    stopped: tuple[tuple[str, ...], ...] = ()
-    """Those that may have more causes than are listed."""
-    screened_out: int = 0
-    """How many sets were left out by `max_sets`."""
-    without_influence: tuple[str, ...] = ()
-    """The suspects that never changed a signal of the effect."""
-    exact: bool = False
-    """Every alternative and contingency was tried, so the absence of a witness is a proof."""
-    particles: int = 0
-    rounds: int = 0
-    simulation_timeout: float = 0.0
-    restart: str = ""
-    snapshots: bool = False
-    steps: int = 0
-    """The FMU steps that all runs took."""
-
-
-@attrs.frozen(kw_only=True)
-class Result:
-    format: int = FORMAT
-    verdict: Verdict
-    complete: bool = True
-    stopped_by: str | None = None
-    """ "interrupt" or "time_budget", where it is not complete."""
-    simulations: int
-    seconds: float
-    warnings: tuple[str, ...] = ()
-    causes: tuple[Cause, ...] = ()
-    failure_time: float | None = None
-    """When the effect is first certain in the actual run."""
-    failed_runs: Mapping[str, int] = attrs.field(factory=dict)
-    """How many counterfactuals crashed, timed out, gave NaN, ..."""
-    comparison: tuple[Comparison, ...] = attrs.field(default=(), repr=False)
-    """The trace against the re-simulation, the signal that diverges first on top."""
-    search: Coverage = attrs.field(default=Coverage(), repr=False)
-    variables: Mapping[str, VariableInfo] = attrs.field(factory=dict, repr=False)
-    run: Run = attrs.field(repr=False)
-    analysis: Mapping[str, Any] = attrs.field(repr=False)
-    seed: int = 0
-    hashes: Mapping[str, str] = attrs.field(factory=dict, repr=False)
-    """SHA-256 by the key that names the file: "fmu", "fmus.NAME", "trace", "reference"."""
-    versions: Mapping[str, str] = attrs.field(factory=dict, repr=False)
-
-    @property
-    def effect_occurred(self) -> bool:
-        """In the re-simulation or in the trace."""
-        return self.verdict is not Verdict.EFFECT_ABSENT
+class Result(Findings):
+    """What an analysis found. docs/results.md describes its fields."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file, whole or not at all."""
-        from causality.result_file import save_result
-
         save_result(self, path)
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
@@ -198,11 +36,14 @@ class Result:
         return plot(self, cause)
 
     def __str__(self) -> str:
-        from causality.sentences import describe
-
         return describe(self)
 
     def _repr_html_(self) -> str:
         from causality.report import notebook_html
 
         return notebook_html(self)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result file."""
+    return from_json(read_text(Path(path)), Path(path), Result)

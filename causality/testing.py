@@ -3,8 +3,8 @@
 import warnings
 from typing import Any
 
-from causality.analysis_file import AnalysisLike
-from causality.explaining import explain
+from causality.analysis.analysis_file import AnalysisLike
+from causality.operations.explain import explain
 from causality.result import Result
 
 __all__ = ["assert_requirement"]

@@ -10,9 +10,9 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from bridge.cache import cached_folder
-from bridge.compiler import compiler_command, compiler_name
 from bridge.errors import InputError
+from bridge.model.cache import cached_folder
+from bridge.model.compiler import compiler_command, compiler_name
 from fmus import description
 
 MODELS = Path(__file__).with_name("models")

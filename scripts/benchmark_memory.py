@@ -13,11 +13,11 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from bridge.failure import Failure
-from bridge.grid import Grid
-from bridge.intervention import Forcing, Intervention
-from bridge.model import Model
-from bridge.routes import Router
+from bridge.errors import Failure
+from bridge.open_model import Model
+from bridge.scenario.grid import Grid
+from bridge.scenario.intervention import Forcing, Intervention
+from bridge.scenario.routes import Router
 from bridge.simulator import Simulator
 
 GRID = Grid(0.0, 1e-3, 100)

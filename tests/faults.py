@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from bridge.cache import cached_folder
+from bridge.model.cache import cached_folder
 from fmus.build import MODELS, build_fmu, source_files, write_archive
 
 TEST_MODELS = Path(__file__).with_name("models")

@@ -6,7 +6,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from bridge.cache import cached_folder
+from bridge.model.cache import cached_folder
 
 _RELEASE = "3.1.1"
 

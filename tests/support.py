@@ -9,10 +9,10 @@ import time
 import attrs
 
 import fmus
-from bridge.cache import cached_folder
+from bridge.model.cache import cached_folder
 from causality import Analysis, Search, load_analysis
-from causality.explaining import explain_on
-from causality.problem import open_model
+from causality.analysis.problem import open_model
+from causality.operations.explain import explain_on
 from fmus.build import build_fmu
 
 

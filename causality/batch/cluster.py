@@ -12,9 +12,9 @@ from typing import Any
 
 from bridge.errors import InputError, ModelError, unreadable
 from bridge.traces.binary import check_size, import_extra
-from causality.batch.crew import Crew
+from causality.analysis.provenance import versions
 from causality.batch.job import Answer, Job, Task
-from causality.explaining import versions
+from causality.batch.trace_process import Crew
 
 distributed: Any = import_extra("distributed", "dask", "The scheduler", "Dask's")
 

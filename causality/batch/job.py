@@ -9,7 +9,7 @@ import attrs
 
 from bridge.errors import unreadable
 from bridge.traces import read_trace
-from causality.analysis import Analysis
+from causality.analysis.settings import Analysis
 from causality.batch.outcome import Outcome
 
 

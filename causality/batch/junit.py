@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from causality.batch.outcome import Batch, Outcome
+from causality.batch.outcome import Outcome
+from causality.batch.summary import Batch
 from causality.files import write_text
 
 _NOT_XML = re.compile("[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")

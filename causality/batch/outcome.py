@@ -1,13 +1,13 @@
 """What a batch found: little enough to keep for every trace. The result files have the rest."""
 
-from collections import defaultdict
 from pathlib import Path
 from typing import Self
 
 import attrs
 
-from causality.result import Result, Verdict
-from causality.sentences import cause_sentence, cause_title, headline
+from causality.findings.records import Verdict
+from causality.findings.sentences import cause_sentence, cause_title, headline
+from causality.result import Result
 
 
 @attrs.frozen(kw_only=True)
@@ -86,40 +86,3 @@ class Group:
     @property
     def title(self) -> str:
         return " with ".join(self.variables)
-
-
-@attrs.frozen
-class Batch:
-    """The outcomes of a batch, in the order of their names."""
-
-    outcomes: tuple[Outcome, ...] = attrs.field(repr=False)
-    formula: str = ""
-    """The effect or the requirement, as written."""
-
-    @property
-    def groups(self) -> tuple[Group, ...]:
-        """The largest first. A trace with several causes is in several groups."""
-        members = defaultdict(list)
-        for outcome in self.outcomes:
-            for variables in {cause.variables for cause in outcome.causes}:
-                members[variables].append(outcome)
-        order = sorted(members, key=lambda each: (-len(members[each]), len(each), each))
-        return tuple(Group(variables, tuple(members[variables])) for variables in order)
-
-    @property
-    def errors(self) -> tuple[Outcome, ...]:
-        """The traces that could not be analysed."""
-        return tuple(outcome for outcome in self.outcomes if outcome.error is not None)
-
-    @property
-    def effect_occurred(self) -> bool:
-        """In any trace."""
-        return any(outcome.effect_occurred for outcome in self.outcomes)
-
-    def with_verdict(self, verdict: Verdict) -> tuple[Outcome, ...]:
-        return tuple(outcome for outcome in self.outcomes if outcome.verdict is verdict)
-
-    def __str__(self) -> str:
-        from causality.batch.summary import describe
-
-        return describe(self)

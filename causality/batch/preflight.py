@@ -6,15 +6,15 @@ from pathlib import Path
 
 import attrs
 
-from bridge.context import build_context
 from bridge.errors import InputError, ModelError
-from bridge.grid import Grid
-from bridge.model import Model
+from bridge.open_model import Model
+from bridge.scenario.context import build_context
+from bridge.scenario.grid import Grid
 from bridge.simulator import Simulator
 from bridge.traces import Trace
-from causality.analysis import Analysis
-from causality.problem import open_model, pose
-from causality.suspects import resolve_suspects
+from causality.analysis.problem import open_model, pose
+from causality.analysis.settings import Analysis
+from causality.analysis.suspects import resolve_suspects
 
 
 def preflight(analysis: Analysis, traces: Iterable[Path], *, runs_here: bool) -> None:

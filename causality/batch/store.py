@@ -11,17 +11,18 @@ from typing import Any
 
 import attrs
 
-from bridge.archive import digest
 from bridge.errors import InputError, unwritable
+from bridge.model.archive import digest
 from bridge.text import first_bytes
-from causality.analysis import Analysis
-from causality.analysis_file import to_table
+from causality.analysis.analysis_file import to_table
+from causality.analysis.provenance import hashes
+from causality.analysis.settings import Analysis
 from causality.batch.job import Answer, Task
 from causality.batch.outcome import Outcome
-from causality.explaining import hashes
 from causality.files import FILE_KEYS, PARTIAL_SUFFIX, write_text
-from causality.result import FORMAT, Result
-from causality.result_file import load_result, recorded_files
+from causality.findings.records import FORMAT
+from causality.findings.result_file import recorded_files
+from causality.result import Result, load_result
 
 _DRAFT = re.compile(r"\.[0-9a-f]{12}" + re.escape(PARTIAL_SUFFIX))
 _RESULT_START = b'{"format":%d,"verdict":' % FORMAT

@@ -1,14 +1,16 @@
-"""A batch as a table and in words."""
+"""A whole batch, as a table and in words."""
 
 import csv
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+import attrs
+
 from bridge.text import as_cell
-from causality.batch.outcome import Batch, Outcome
+from causality.batch.outcome import Group, Outcome
 from causality.files import replacing
-from causality.result import Verdict
+from causality.findings.records import Verdict
 
 SUMMARY = "summary.csv"
 
@@ -18,6 +20,41 @@ _COLUMNS = (
 )
 _HEADING = ",".join(_COLUMNS[:4]).encode()
 _LINES_SHOWN = 10
+
+
+@attrs.frozen
+class Batch:
+    """The outcomes of a batch, in the order of their names."""
+
+    outcomes: tuple[Outcome, ...] = attrs.field(repr=False)
+    formula: str = ""
+    """The effect or the requirement, as written."""
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        """The largest first. A trace with several causes is in several groups."""
+        members = defaultdict(list)
+        for outcome in self.outcomes:
+            for variables in {cause.variables for cause in outcome.causes}:
+                members[variables].append(outcome)
+        order = sorted(members, key=lambda each: (-len(members[each]), len(each), each))
+        return tuple(Group(variables, tuple(members[variables])) for variables in order)
+
+    @property
+    def errors(self) -> tuple[Outcome, ...]:
+        """The traces that could not be analysed."""
+        return tuple(outcome for outcome in self.outcomes if outcome.error is not None)
+
+    @property
+    def effect_occurred(self) -> bool:
+        """In any trace."""
+        return any(outcome.effect_occurred for outcome in self.outcomes)
+
+    def with_verdict(self, verdict: Verdict) -> tuple[Outcome, ...]:
+        return tuple(outcome for outcome in self.outcomes if outcome.verdict is verdict)
+
+    def __str__(self) -> str:
+        return describe(self)
 
 
 def is_summary(path: Path) -> bool:

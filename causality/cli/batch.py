@@ -9,7 +9,7 @@ from causality.cli.options import AnalysisFile, FailOnEffect, Seed, TimeBudget, 
 from causality.cli.terminal import Status, say, show, status_line, warn
 
 if TYPE_CHECKING:
-    from causality.batch.running import BatchProgress
+    from causality.batch.entry import BatchProgress
 
 
 def batch(
@@ -37,7 +37,7 @@ def batch(
 
     Example: fmucause batch analysis.toml nightly --out results --junit results/junit.xml
     """
-    from causality.batch.running import explain_batch
+    from causality.batch.entry import explain_batch
     from causality.batch.summary import SUMMARY, common_warnings
 
     try:

@@ -6,18 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from bridge.errors import InputError
-from causality.cli.options import (
-    AnalysisFile,
-    FailOnEffect,
-    Seed,
-    TimeBudget,
-    TraceFile,
-    Workers,
-)
+from causality.cli.options import AnalysisFile, FailOnEffect, Seed, TimeBudget, TraceFile, Workers
 from causality.cli.terminal import Status, show, status_line, warn
 
 if TYPE_CHECKING:
-    from causality.inquiry import Progress
+    from causality.causes.safeguards import Progress
 
 
 def explain(
@@ -40,10 +33,10 @@ def explain(
     Example: fmucause explain analysis.toml --trace run17.csv --report run17.html
     """
 
-    from causality import explaining
-    from causality.analysis_file import as_analysis, located
+    from causality.analysis.analysis_file import as_analysis, located
     from causality.files import check_writable
-    from causality.result_file import to_json
+    from causality.findings.result_file import to_json
+    from causality.operations import explain as explaining
 
     settings = as_analysis(analysis, trace, seed, time_budget)
     if dry_run and (json or report or fail_on_effect):
@@ -54,7 +47,7 @@ def explain(
     for output in filter(None, (None if to_stdout else json, report)):
         check_writable(output, [analysis, *settings.files.values()])
     if dry_run:
-        from causality.dry_run import estimate
+        from causality.operations.dry_run import estimate
 
         with located(analysis):
             cost = estimate(settings, workers)

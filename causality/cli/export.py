@@ -17,9 +17,9 @@ def export(
 
     Example: fmucause export run17.json --out witnesses
     """
-    from causality import exporting
-    from causality.analysis_file import located
-    from causality.result_file import load_result
+    from causality.analysis.analysis_file import located
+    from causality.operations import export as exporting
+    from causality.result import load_result
 
     loaded = load_result(result)
     if not loaded.causes:

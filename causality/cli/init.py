@@ -24,7 +24,7 @@ def init(
 
     Example: fmucause init Vehicle.fmu --trace run17.csv
     """
-    from causality.template import write_template
+    from causality.operations.init import write_template
 
     warn(write_template(model, output, trace))
     show(

@@ -23,7 +23,7 @@ def inspect(
 
     Example: fmucause inspect Vehicle.fmu 'lidar*'
     """
-    from causality import inspecting
+    from causality.operations import inspect as inspecting
 
     text, warnings = inspecting.inspect(model, patterns or (), everything=everything)
     warn(warnings)

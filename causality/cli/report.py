@@ -18,8 +18,9 @@ def report(
     Example: fmucause report run17.json --output run17.html
     """
     from causality.files import check_writable
+    from causality.findings.result_file import recorded_files
     from causality.report.page import read_from, save_report
-    from causality.result_file import load_result, recorded_files
+    from causality.result import load_result
 
     loaded = load_result(result)
     check_writable(output, [result, *recorded_files(loaded.analysis)])

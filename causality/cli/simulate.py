@@ -19,9 +19,9 @@ def simulate(
     Example: fmucause simulate analysis.toml --output actual.csv
     """
     from bridge.traces import write_csv
-    from causality import simulating
-    from causality.analysis_file import as_analysis, located
+    from causality.analysis.analysis_file import as_analysis, located
     from causality.files import check_writable, replacing
+    from causality.operations import simulate as simulating
 
     settings = as_analysis(analysis, trace)
     check_writable(output, [analysis, *settings.files.values()])

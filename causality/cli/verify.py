@@ -11,7 +11,7 @@ def verify(result: ResultFile) -> None:
 
     Example: fmucause verify run17.json
     """
-    from causality import verifying
+    from causality.operations import verify as verifying
 
     verification = verifying.verify(result)
     for problem in verification.problems:

@@ -1,7 +1,6 @@
 """A result as a page and as figures. docs/report.md is the manual."""
 
-from causality.report.batch_index import save_batch_index
 from causality.report.figures import plot
 from causality.report.page import notebook_html, save_report
 
-__all__ = ["notebook_html", "plot", "save_batch_index", "save_report"]
+__all__ = ["notebook_html", "plot", "save_report"]

@@ -6,9 +6,9 @@ from typing import Any
 
 import attrs
 
-from bridge.routes import RouteKind
-from causality.result import Run, VariableInfo
-from causality.series import Series
+from bridge.scenario.routes import RouteKind
+from causality.findings.records import Run, VariableInfo
+from causality.findings.series import Series
 
 Spec = dict[str, Any]
 """A figure, or a part of one, in plotly's schema."""

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import attrs
 
 from bridge.errors import InputError
-from causality.report import drawing, limits
+from causality.findings.records import Cause, Findings, VariableInfo, Verdict
+from causality.findings.series import Series
+from causality.report import drawing, thresholds
 from causality.report.drawing import Line, Panel, Pen, Span, Spec
-from causality.result import Cause, Result, VariableInfo, Verdict
-from causality.series import Series
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -19,7 +19,7 @@ _SIMULATED = attrs.evolve(drawing.ACTUAL, name="re-simulation")
 _REAL, _DISCRETE = VariableInfo(kind="real"), VariableInfo(kind="integer")
 
 
-def plot(result: Result, cause: int | None = None) -> "Figure":
+def plot(result: Findings, cause: int | None = None) -> "Figure":
     """The figure of `causes[cause]`. By default the first; with none, what explains the verdict."""
     from plotly.graph_objects import Figure
 
@@ -32,7 +32,7 @@ def plot(result: Result, cause: int | None = None) -> "Figure":
     return Figure(figure["data"], figure["layout"] | {"template": "none"})
 
 
-def comparison_figure(result: Result) -> Spec | None:
+def comparison_figure(result: Findings) -> Spec | None:
     """The recorded signals against the re-simulation, the first to diverge on top."""
     panels = [
         Panel(
@@ -68,16 +68,16 @@ def spans(cause: Cause, name: str) -> list[Span]:
 class Runs:
     """Draws the actual run of a result, alone or beside the counterfactual of a cause."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Findings) -> None:
         self._result, self._run = result, result.run
         self._tubes = {
-            name: limits.tube(self._run.references[name], *size)
+            name: thresholds.tube(self._run.references[name], *size)
             for name, size in self._run.tubes.items()
         }
         formula = result.analysis.get("effect") or result.analysis.get("requirement")
         self._margins = {
             margin: margin.course(self._run.signals, self._run)
-            for margin in limits.margins(str(formula))
+            for margin in thresholds.margins(str(formula))
         }
 
     def figure(self, cause: Cause | None) -> Spec:

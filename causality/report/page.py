@@ -10,13 +10,13 @@ import attrs
 from markupsafe import Markup
 
 from bridge.errors import InputError, listing
-from causality import sentences
 from causality.files import write_text
+from causality.findings import sentences
+from causality.findings.records import Cause, Findings
 from causality.report import tables
 from causality.report.figures import Runs, comparison_figure
 from causality.report.rendering import figures_json, plotly_js, template
 from causality.report.timeline import timeline_figure, timeline_rows
-from causality.result import Cause, Result
 
 
 @attrs.frozen(kw_only=True)
@@ -30,12 +30,12 @@ class BatchPlace:
     library_url: str
 
 
-def save_report(result: Result, path: str | os.PathLike[str]) -> None:
+def save_report(result: Findings, path: str | os.PathLike[str]) -> None:
     """Write one HTML file that works offline, whole or not at all."""
     write_text(path, report_html(result))
 
 
-def report_html(result: Result, place: BatchPlace | None = None) -> str:
+def report_html(result: Findings, place: BatchPlace | None = None) -> str:
     """The page, with the plotting library in it unless it is part of a batch."""
     runs = Runs(result)
     figures = {
@@ -51,7 +51,7 @@ def report_html(result: Result, place: BatchPlace | None = None) -> str:
     trace = place.name if place else files.get("trace")
     return template("report").render(
         _summary(result),
-        title=" on ".join(filter(None, (trace, model))) or "Result",
+        title=" on ".join(filter(None, (trace, model))) or "Findings",
         place=place,
         stamp=place and place.stamp,
         library_url=place and place.library_url,
@@ -67,7 +67,7 @@ def report_html(result: Result, place: BatchPlace | None = None) -> str:
     )
 
 
-def notebook_html(result: Result) -> str:
+def notebook_html(result: Findings) -> str:
     """The result in words, with no script, so that it shows in any notebook and keeps it small."""
     return template("notebook").render(_summary(result))
 
@@ -84,7 +84,7 @@ def read_from(file: Path) -> Iterator[None]:
         ) from error
 
 
-def _summary(result: Result) -> dict[str, Any]:
+def _summary(result: Findings) -> dict[str, Any]:
     return {
         "result": result,
         "headline": sentences.headline(result),
@@ -94,7 +94,7 @@ def _summary(result: Result) -> dict[str, Any]:
     }
 
 
-def _in_words(result: Result, cause: Cause) -> dict[str, str]:
+def _in_words(result: Findings, cause: Cause) -> dict[str, str]:
     title = sentences.cause_title(result, cause)
     change = sentences.cause_sentence(result, cause).removeprefix(f"{title}: ")
     return {"title": title, "change": change, "details": sentences.cause_details(cause)}

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from causality.findings.records import Verdict
 from causality.report.drawing import Spec
-from causality.result import Verdict
 
 TEMPLATES = importlib.resources.files("causality.report") / "templates"
 

@@ -3,29 +3,29 @@
 import re
 from collections.abc import Iterator
 
+from causality.findings.records import Findings, VariableInfo, Verdict
 from causality.report.drawing import unit_of
-from causality.result import Result, VariableInfo, Verdict
 
 
-def was_searched(result: Result) -> bool:
+def was_searched(result: Findings) -> bool:
     return result.verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)
 
 
-def files(result: Result) -> dict[str, str]:
+def files(result: Findings) -> dict[str, str]:
     """File names by the key that names each. Their folders stay out of a page that is passed on."""
     members = {f"fmus.{name}": path for name, path in result.analysis.get("fmus", {}).items()}
     named = {**result.analysis, **members}
     return {key: re.split(r"[/\\]", str(named[key]))[-1] for key in result.hashes if key in named}
 
 
-def suspect_rows(result: Result) -> Iterator[tuple[str, ...]]:
+def suspect_rows(result: Findings) -> Iterator[tuple[str, ...]]:
     """Name, description, route, bounds and finding."""
     for name, info in result.variables.items():
         if info.route:
             yield name, info.description, info.route, _bounds(info), _finding(result, name)
 
 
-def comparison_rows(result: Result) -> Iterator[tuple[str, ...]]:
+def comparison_rows(result: Findings) -> Iterator[tuple[str, ...]]:
     """Signal, largest deviation, allowed deviation and finding."""
     for each in result.comparison:
         info = result.variables.get(each.signal)
@@ -34,7 +34,7 @@ def comparison_rows(result: Result) -> Iterator[tuple[str, ...]]:
         yield each.signal, f"{each.deviation:.3g} {unit}", f"{each.allowed:.3g} {unit}", finding
 
 
-def budget_rows(result: Result) -> Iterator[tuple[str, str]]:
+def budget_rows(result: Findings) -> Iterator[tuple[str, str]]:
     search, settings = result.search, result.analysis.get("search", {})
     yield "Simulations", f"{result.simulations:,} in {result.seconds:.3g} s"
     yield "FMU steps", f"{search.steps:,}"
@@ -46,7 +46,7 @@ def budget_rows(result: Result) -> Iterator[tuple[str, str]]:
     yield "seed", str(result.seed)
 
 
-def source_rows(result: Result) -> Iterator[tuple[str, str]]:
+def source_rows(result: Findings) -> Iterator[tuple[str, str]]:
     run = result.run
     for key, name in files(result).items():
         yield key, f"{name} (SHA-256 {result.hashes[key][:12]}…)"
@@ -71,7 +71,7 @@ def _bounds(info: VariableInfo) -> str:
     return named or f"{low:g} to {high:g} {unit_of(info)}"
 
 
-def _finding(result: Result, name: str) -> str:
+def _finding(result: Findings, name: str) -> str:
     ranked = list(enumerate(result.causes, 1))
     forced = [str(rank) for rank, cause in ranked if name in cause.variables]
     held = [str(rank) for rank, c in ranked if any(p.variable == name for p in c.contingency)]

@@ -4,17 +4,17 @@ from collections import defaultdict
 
 import attrs
 
+from causality.findings.records import Findings
 from causality.report import drawing
 from causality.report.drawing import Line, Panel, Span, Spec
 from causality.report.figures import spans, touched
-from causality.result import Result
 
 _ROWS = 40
 _RANKS_SHOWN = 3
 _COURSE = drawing.Pen("actual", drawing.MUTED, "solid", 1.2)
 
 
-def timeline_rows(result: Result) -> list[str]:
+def timeline_rows(result: Findings) -> list[str]:
     """The suspects of causes and contingencies, and as many others as fit, in their own order."""
     involved = {name for cause in result.causes for name in touched(cause)}
     suspects = [name for name, info in result.variables.items() if info.route]
@@ -23,7 +23,7 @@ def timeline_rows(result: Result) -> list[str]:
     return [name for name in suspects if name not in left_out]
 
 
-def timeline_figure(result: Result) -> Spec:
+def timeline_figure(result: Findings) -> Spec:
     panels = []
     for name in timeline_rows(result):
         lanes = _lanes(_ranked_spans(result, name))
@@ -44,7 +44,7 @@ def timeline_figure(result: Result) -> Spec:
     return drawing.stack(panels, result.run, ("failure", result.failure_time), rows=True)
 
 
-def _ranked_spans(result: Result, name: str) -> list[Span]:
+def _ranked_spans(result: Findings, name: str) -> list[Span]:
     """Each interval once, labelled with the ranks of the causes that have it."""
     ranks = defaultdict(list)
     for rank, cause in enumerate(result.causes, 1):

@@ -1,1 +1,1 @@
-"""The search for actual causes: AC2 and AC3. `causes.CauseSearch.find` is the place to start."""
+"""Find one witness for a set of slices, and shrink it."""

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.intervention import DEGREE, Intervention
-from causality.analysis import Search
+from bridge.scenario.intervention import DEGREE, Intervention
+from causality.analysis.search_settings import Search
+from causality.counterfactuals.evidence import Evidence
+from causality.counterfactuals.slices import Slice, Slices, slice_of
+from causality.counterfactuals.space import Space, Values
 from causality.effect.effect import LARGEST_ROBUSTNESS
-from causality.search.evidence import Evidence
-from causality.search.slices import Slice, Slices, slice_of
-from causality.search.space import Space, Values
 
 _MOST_VALUES = 150
 _NUDGE = 0.01

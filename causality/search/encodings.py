@@ -3,10 +3,10 @@
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.intervention import DEGREE
+from bridge.scenario.intervention import DEGREE
+from causality.counterfactuals.slices import Slices
+from causality.counterfactuals.space import Space, Values
 from causality.search.probes import Probe
-from causality.search.slices import Slices
-from causality.search.space import Space, Values
 
 
 class Smooth:

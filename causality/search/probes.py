@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.intervention import DEGREE, Intervention
-from causality.search.slices import Block, Slices, by_variable, holding
-from causality.search.space import Space, Values
+from bridge.scenario.intervention import DEGREE, Intervention
+from causality.counterfactuals.slices import Block, Slices, by_variable, holding
+from causality.counterfactuals.space import Space, Values
 
 _CURVES = ((0, 0.25, 0.5, 0.75, 1), (1, 0.75, 0.5, 0.25, 0), (0, 1, 1, 1, 0), (1, 0, 0, 0, 1))
 _LEVELS = {1: 15, 2: 3, 3: 1}

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.intervention import DEGREE, Curve, Intervention, sample
-from causality.search.evidence import Evidence
-from causality.search.monitor import Need
+from bridge.scenario.intervention import DEGREE, Curve, Intervention, sample
+from causality.counterfactuals.evidence import Evidence
+from causality.counterfactuals.monitor import Need
+from causality.counterfactuals.slices import Block, Slice, by_variable, forced, slice_of
+from causality.counterfactuals.space import Space, Values
 from causality.search.probes import inner_levels
-from causality.search.slices import Block, Slice, by_variable, forced, slice_of
-from causality.search.space import Space, Values
 
 _POINTS = 4
 """Runs per round of a line search. Each round narrows the range to a fifth."""

@@ -11,7 +11,7 @@ import fmpy
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.compiler import compiler_command
+from bridge.model.compiler import compiler_command
 
 _FUNCTIONS = (
     *("Reset", "SetupExperiment", "EnterInitializationMode", "ExitInitializationMode"),

@@ -11,11 +11,11 @@ import numpy as np
 
 from bridge.arrays import Floats
 from causality import Search, load_analysis
-from causality.inquiry import lay_out
-from causality.problem import open_model, pose
-from causality.search.evidence import Evidence
-from causality.search.monitor import Need
-from causality.search.slices import Block
+from causality.analysis.problem import open_model, pose
+from causality.counterfactuals.actual import lay_out
+from causality.counterfactuals.evidence import Evidence
+from causality.counterfactuals.monitor import Need
+from causality.counterfactuals.slices import Block
 from scripts.benchmarks.analyses import example, mass_damper
 from scripts.benchmarks.bare_loop import bare_loop
 from scripts.benchmarks.by_hand import DEGREE, curve, open_vehicle

@@ -8,7 +8,7 @@ from statistics import fmean
 
 import attrs
 
-from bridge.model import available_cores
+from bridge.open_model import available_cores
 from causality import explain, verify
 from fmus.benchmarks import SYSTEMS
 from scripts.benchmarks import growth

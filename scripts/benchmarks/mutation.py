@@ -11,12 +11,12 @@ import attrs
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.intervention import Forcing, basis
-from bridge.model import Model
+from bridge.open_model import Model
+from bridge.scenario.intervention import Forcing, basis
 from bridge.traces.write import write_csv
 from causality import Analysis, simulate
-from causality.inquiry import effect_holds, lay_out
-from causality.problem import pose
+from causality.analysis.problem import pose
+from causality.counterfactuals.actual import effect_holds, lay_out
 from fmus.benchmarks import SYSTEMS, System, Variable
 
 Kind = Literal["stuck", "offset", "gain"]

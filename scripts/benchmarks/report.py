@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import psutil
 
-from bridge.model import available_cores
+from bridge.open_model import available_cores
 
 
 @attrs.frozen

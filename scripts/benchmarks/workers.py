@@ -1,6 +1,6 @@
 """Two workers against one, on an FMU that is slow enough for it to matter."""
 
-from bridge.model import available_cores
+from bridge.open_model import available_cores
 from scripts.benchmarks.analyses import in_words, mass_damper, spans
 from scripts.benchmarks.command import run_explain
 from scripts.benchmarks.report import Options, Report, Target, table

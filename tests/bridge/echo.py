@@ -11,7 +11,7 @@ import subprocess
 import fmpy
 from fmpy import fmi1, fmi3
 
-from bridge.cache import cached_folder
+from bridge.model.cache import cached_folder
 from fmus.build import write_archive
 
 _INTEGERS = [f"{sign}Int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "U")]

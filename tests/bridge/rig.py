@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.routes import Router
-from bridge.runner import Runner
+from bridge.model.system import Blueprint, Connection, assemble
+from bridge.scenario.routes import Router
+from bridge.scenario.wiring import wire
 from bridge.simulator import Simulator
-from bridge.system import Blueprint, Connection, assemble
-from bridge.wiring import wire
+from bridge.stepping.runner import Runner
 from fmus.build import build_fmu, write_archive
 
 TEST_MODELS = Path(__file__).parents[1] / "models"

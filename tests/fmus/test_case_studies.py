@@ -5,9 +5,9 @@ import tomllib
 import numpy as np
 import pytest
 
-from bridge.context import build_context
-from bridge.grid import Grid
-from bridge.model import Model
+from bridge.open_model import Model
+from bridge.scenario.context import build_context
+from bridge.scenario.grid import Grid
 from bridge.simulator import Simulator
 from bridge.traces import read_trace
 from causality.effect import Effect, parse, signal_names

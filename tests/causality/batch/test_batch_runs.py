@@ -15,11 +15,11 @@ import numpy as np
 import pytest
 
 from causality import InputError, explain, explain_batch, load_analysis, verify
-from causality.batch.crew import Crew
 from causality.batch.job import Job, Task
 from causality.batch.store import Store
+from causality.batch.trace_process import Crew
 from causality.batch.traces import find_traces
-from causality.result_file import to_json
+from causality.findings.result_file import to_json
 from scripts.benchmark_batch import found_groups
 from tests.causality.batch.campaign import (
     Campaign,

@@ -2,18 +2,11 @@
 
 import numpy as np
 
-from causality.result import (
-    Cause,
-    Comparison,
-    Coverage,
-    ForcedSlice,
-    HeldSlice,
-    Result,
-    Run,
-    VariableInfo,
-    Verdict,
-)
-from causality.series import Series, thinned
+from causality.findings.coverage import Coverage
+from causality.findings.records import Cause, Comparison, Run, VariableInfo, Verdict
+from causality.findings.series import Series, thinned
+from causality.findings.slices import ForcedSlice, HeldSlice
+from causality.result import Result
 
 MARKUP = """</script><!--<b>x</b><img src=x onerror="document.title=1"> &amp; $a^2$ %{y} {{7*7}}"""
 

@@ -10,7 +10,7 @@ import pytest
 
 from causality import InputError, Verdict
 from causality.cli.report import report
-from causality.series import Series
+from causality.findings.series import Series
 from tests.causality.report import results
 from tests.causality.report.results import MARKUP
 

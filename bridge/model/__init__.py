@@ -1,0 +1,1 @@
+"""Read model files: FMUs and SSP packages."""

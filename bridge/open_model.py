@@ -1,0 +1,87 @@
+"""A system that is ready to run: its files unpacked, and workers at hand."""
+
+import contextlib
+import functools
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from bridge.errors import InputError
+from bridge.processes.forkserver import ForkServer
+
+if TYPE_CHECKING:
+    from bridge.model.system import Blueprint
+    from bridge.processes.pool import Pool
+
+PathLike = str | os.PathLike[str]
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Model:
+    """An FMU, an SSP package, or named FMUs with `connections` (input: output).
+
+    Use it in a `with` block, which ends its processes and removes its temporary folder.
+    """
+
+    def __init__(
+        self,
+        source: PathLike | Mapping[str, PathLike],
+        connections: Mapping[str, str] | None = None,
+        *,
+        workers: int | None = None,
+    ) -> None:
+        if workers is not None and workers < 1:
+            raise InputError(f"workers is {workers}, and must be at least 1.")
+        self.workers = workers or available_cores()
+        named = source if isinstance(source, Mapping) else {"": source}
+        self.files = {name: Path(path).absolute() for name, path in named.items()}
+        with contextlib.ExitStack() as stack:
+            self.folder = Path(tempfile.mkdtemp(prefix="fmucause-")).absolute()
+            stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
+            self._server = ForkServer(self.folder)
+            stack.callback(self._server.close)
+
+            # Imported here, while the server does its own imports.
+            from bridge.model.system import Blueprint, Connection, assemble
+
+            if isinstance(source, Mapping):
+                links = [Connection(*ends) for ends in (connections or {}).items()]
+                blueprint = Blueprint(self.files, links)
+            else:
+                blueprint = read_blueprint(self.files[""], self.folder)
+            self.system = assemble(blueprint, self.folder)
+            self._cleanup = stack.pop_all()
+
+    @functools.cached_property
+    def pool(self) -> "Pool":
+        from bridge.processes.pool import Pool
+
+        return Pool(self._server, self.folder, self.workers)
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read_blueprint(path: Path, folder: Path) -> "Blueprint":
+    """The blueprint of one FMU, or of an SSP package, which is unpacked into `folder`."""
+    from bridge.model.system import Blueprint
+
+    if path.suffix.lower() == ".ssp" or (path / "SystemStructure.ssd").is_file():
+        from bridge.model.ssp import read_package
+
+        return read_package(path, folder / "package")
+    return Blueprint({"": path})

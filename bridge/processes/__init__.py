@@ -1,0 +1,1 @@
+"""Isolate runs in processes. All that depends on the operating system is here."""

@@ -1,0 +1,155 @@
+"""A small process that forks workers on request, and cleans up when its parent goes.
+
+It is started as a new program, so it inherits no threads and never imports the user's script.
+It loads no FMU, so each worker that it forks is a fresh start, in a few milliseconds.
+multiprocessing's own fork server would not do: it is global, re-imports the main module and
+refuses to serve the daemonic processes of Dask.
+"""
+
+import contextlib
+import importlib
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import InputError, ModelError
+
+_MESSAGE_BYTES = 4096
+_DEFAULTS = {
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Otherwise glibc hands a batch's arrays back to the kernel, and faults them in again.
+    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(8 * 2**20)),
+}
+
+
+class ServerEnded(ModelError):
+    """No more workers can be started, whatever they were to do."""
+
+
+class ForkServer:
+    """The parent's end. The server works in `folder`, and removes it when it ends."""
+
+    def __init__(self, folder: Path) -> None:
+        if not hasattr(os, "fork"):
+            raise InputError("fmucause needs Linux or another Unix. On Windows, run it in WSL.")
+        self._socket, theirs = socket.socketpair()
+        self._replies = self._socket.makefile("rb")
+        script = (
+            "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+            "from bridge.forkserver import serve; serve(int(sys.argv[2]), sys.argv[3])"
+        )
+        search_path = json.dumps([str(Path(entry).absolute()) for entry in sys.path])
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-c", script, search_path, str(theirs.fileno()), folder],
+                env={**_DEFAULTS, **os.environ, "TMPDIR": str(folder)},
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,  # Ctrl-C is the parent's to handle
+            )
+        self._asked = 0
+
+    def fork(self, connection: int, pulse: int, log: int, modules: Sequence[str]) -> int:
+        """Start a worker on these descriptors, with `modules` imported. Returns its process id."""
+        return self._ask({"fork": list(modules)}, [connection, pulse, log])
+
+    def fork_for(self, module: str, connection: int, log: int) -> int:
+        """Start a worker of another kind, which runs `serve(connection)` from `module`."""
+        return self._ask({"fork": [module], "serve": module}, [connection, log])
+
+    def end(self, worker: int) -> int:
+        """Kill a worker if it still lives. Returns its exit code, or minus its signal."""
+        return self._ask({"end": worker}, [])
+
+    def close(self) -> None:
+        self._replies.close()
+        self._socket.close()
+        if not self._asked:  # it has no workers, and may still be importing
+            self._process.kill()
+        self._process.wait()
+
+    def _ask(self, request: dict[str, Any], descriptors: list[int]) -> int:
+        self._asked += 1
+        message = json.dumps({"number": self._asked, **request}).encode().ljust(_MESSAGE_BYTES)
+        with contextlib.suppress(OSError):
+            socket.send_fds(self._socket, [message], descriptors)
+            for line in self._replies:  # Ctrl-C can leave the answer to an earlier request
+                number, answer = map(int, line.split())
+                if number == self._asked:
+                    return answer
+        raise ServerEnded(
+            "The process that starts workers has ended. Is the machine out of memory?"
+        )
+
+
+def serve(descriptor: int, folder: str) -> None:
+    parent = socket.socket(fileno=descriptor)
+    workers: set[int] = set()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+    try:
+        importlib.import_module("bridge.processes.worker")
+        while request := _receive(parent):
+            message, descriptors = request
+            if "end" in message:
+                workers.discard(message["end"])
+                answer = _end(message["end"])
+            else:
+                for module in message["fork"]:
+                    importlib.import_module(module)
+                if not (answer := os.fork()):
+                    parent.close()
+                    _become_worker(
+                        folder, message.get("serve", "bridge.processes.worker"), descriptors
+                    )
+                workers.add(answer)
+                for each in descriptors:
+                    os.close(each)
+            parent.sendall(b"%d %d\n" % (message["number"], answer))
+    except ConnectionError:
+        pass
+    finally:
+        for worker in workers:
+            _end(worker)
+        shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)  # the parent waits for this, so skip the interpreter's slow shutdown
+
+
+def _receive(parent: socket.socket) -> tuple[dict[str, Any], list[int]] | None:
+    message, descriptors, _, _ = socket.recv_fds(parent, _MESSAGE_BYTES, 3, socket.MSG_WAITALL)
+    return (json.loads(message), descriptors) if message else None
+
+
+def _end(worker: int) -> int:
+    with contextlib.suppress(OSError):
+        os.killpg(worker, signal.SIGKILL)  # with any program that its FMU started
+    with contextlib.suppress(OSError):
+        os.kill(worker, signal.SIGKILL)
+    return os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
+
+
+def _become_worker(folder: str, module: str, descriptors: list[int]) -> None:
+    import resource
+    from multiprocessing.connection import Connection
+
+    from bridge.processes import worker
+
+    try:
+        connection, *pulse, log = descriptors
+        os.setpgid(0, 0)
+        os.chdir(folder)  # where any file that an FMU writes is cleaned up
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        for stream in (1, 2):
+            os.dup2(log, stream)
+        os.set_inheritable(connection, False)
+        sys.modules[module].serve(Connection(connection), *map(worker.open_pulse, pulse))
+    finally:
+        os._exit(0)

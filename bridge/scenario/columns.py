@@ -1,0 +1,129 @@
+"""Which column of a trace is which variable of a system, and in what unit."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+
+import attrs
+
+from bridge.errors import InputError, suggestion
+from bridge.model.system import System
+from bridge.model.variables import Variable
+from bridge.traces import Column, Trace
+
+
+@attrs.frozen
+class Mapped:
+    """A column stands for the variable `name`, which is `factor * column + offset`."""
+
+    name: str
+    factor: float | None = None
+    offset: float | None = None
+
+
+def match_columns(
+    system: System, trace: Trace, mapping: Mapping[str, Mapped], needed: Collection[str] = ()
+) -> tuple[dict[str, Column], list[str]]:
+    """The trace's columns by variable and in the variables' units, and warnings.
+
+    A column that cannot be used is an error where it gives an input or a parameter, or where
+    its variable is among `needed`.
+    """
+    recorded, warnings = {}, []
+    for name, (heading, mapped) in _headings(system, trace, mapping).items():
+        variable = system.variables[name]
+        try:
+            if heading in trace.unreadable:
+                raise InputError(trace.unreadable[heading])
+            where = f'{trace.source}: column "{heading}"'
+            recorded[name], warning = _converted(where, trace.columns[heading], variable, mapped)
+        except InputError as error:
+            if variable.causality in ("input", "parameter") or name in needed:
+                raise
+            warning = f"Left out of the comparison with the trace: {error}"
+        if warning:
+            warnings.append(warning)
+    if not recorded:
+        raise InputError(
+            f"{trace.source}: none of its columns is a variable of {system.title}. Its columns "
+            f"start with {', '.join(list(trace.columns)[:5]) or 'nothing'}. Map them in "
+            '[columns]: "column name" = "variable".'
+        )
+    return recorded, warnings
+
+
+def _headings(
+    system: System, trace: Trace, mapping: Mapping[str, Mapped]
+) -> dict[str, tuple[str, Mapped]]:
+    """The column for each variable: by the mapping, by its name, or by its name loosely spelled."""
+    headings = [*trace.columns, *trace.unreadable]
+    loose_headings = {_loose(heading): heading for heading in headings}
+    found: dict[str, tuple[str, Mapped]] = {}
+    for written, mapped in mapping.items():
+        bare = re.sub(r"\s*[\[(][^\])]*[\])]$", "", written)  # the reader moves a unit aside
+        spellings = (loose_headings.get(_loose(each)) for each in (written, bare))
+        heading = written if written in headings else next(filter(None, spellings), None)
+        if heading is None:
+            raise InputError(
+                f'[columns]: {trace.source} has no column "{written}". Write each line as '
+                f'"column name" = "variable". {suggestion(written, headings)}'
+            )
+        system.signal(mapped.name, "[columns]: variable")
+        if found.setdefault(mapped.name, (heading, mapped))[0] != heading:
+            raise InputError(f'[columns] gives "{mapped.name}" two columns. Keep one.')
+
+    numeric = [name for name, variable in system.variables.items() if variable.numeric]
+    free = dict.fromkeys(headings)
+    for heading, _ in found.values():
+        free.pop(heading, None)
+    for name in numeric:
+        if name in free and name not in found:
+            found[name] = (name, Mapped(name))
+    loose_names = defaultdict(list)
+    for name in numeric:
+        if name not in found:
+            loose_names[_loose(name)].append(name)
+    for heading in free:
+        names = [] if heading in system.variables else loose_names.get(_loose(heading), [])
+        if len(names) > 1 or (names and names[0] in found):
+            raise InputError(
+                f'{trace.source}: column "{heading}" matches "{names[0]}" only if letter case is '
+                "ignored, and then not uniquely. Say which is which in [columns]."
+            )
+        if names:
+            found[names[0]] = (heading, Mapped(names[0]))
+    return {name: each for name, each in found.items() if not _is_time(system.variables[name])}
+
+
+def _converted(
+    where: str, column: Column, variable: Variable, mapped: Mapped
+) -> tuple[Column, str | None]:
+    if mapped.factor is not None or mapped.offset is not None:
+        factor = 1.0 if mapped.factor is None else mapped.factor
+        values = factor * column.values + (mapped.offset or 0.0)
+        return Column(column.time, values, variable.unit), None
+    if not (column.unit and variable.unit) or _unit(column.unit) == _unit(variable.unit):
+        return column, None
+    for shown, (factor, offset) in variable.display_units.items():
+        if _unit(shown) == _unit(column.unit) and factor:
+            converted = Column(column.time, (column.values - offset) / factor, variable.unit)
+            return converted, f"{where} was converted from {column.unit} to {variable.unit}."
+    raise InputError(
+        f'{where} is in {column.unit}, but "{variable.name}" is in {variable.unit}. Convert it in '
+        f'[columns] with {{ name = "{variable.name}", factor = ..., offset = ... }}; '
+        "factor = 1 says that the two units are the same."
+    )
+
+
+def _is_time(variable: Variable) -> bool:
+    return variable.causality == "independent"
+
+
+def _loose(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _unit(text: str) -> str:
+    """One spelling for m/s^2, m/s2 and m/s², or N.m, N*m and Nm."""
+    text = text.translate(str.maketrans("²³µμ", "23uu", " .*^·"))
+    return {"-": "1", "°C": "degC", "°": "deg", "sec": "s"}.get(text, text)

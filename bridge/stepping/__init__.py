@@ -1,0 +1,1 @@
+"""Call the FMU, step by step."""

@@ -1,0 +1,196 @@
+"""Stepping a Model Exchange instance in plain FMPy calls: the reference for _exchange.c."""
+
+import ctypes
+import enum
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from fmpy.fmi1 import FMICallException
+
+from bridge.arrays import Floats
+from bridge.model.description import Fmu
+from bridge.scenario.grid import ROUNDING
+from bridge.stepping import cvode
+
+# _exchange.c has the same numbers.
+EVENT_ITERATIONS = 1_000
+EVENTS_PER_STEP = 1_000
+SOLVER_STEPS_PER_STEP = 100_000
+_TOO_CLOSE = 1e-15
+"""CVode cannot step between two times whose relative difference is less."""
+_BELOW_ZERO = -1e-100
+"""FMI counts an indicator of zero as negative, whereas CVode would stop watching it."""
+
+_DOUBLES = ctypes.POINTER(ctypes.c_double)
+
+
+class Halt(enum.IntEnum):
+    """Why a step can end, beside the FMI statuses."""
+
+    TERMINATED = -1
+    ENDLESS_ITERATION = -2
+    CHATTERING = -3
+    TOO_MANY_STEPS = -4
+    SOLVER_FAILED = -5
+
+
+class Halted(Exception):
+    """Its argument is a Halt."""
+
+
+class Integrator:
+    """Between steps the FMU is in continuous-time mode, until `interrupt` is called."""
+
+    def __init__(self, fmu: Fmu, binding: Any, tolerance: float) -> None:
+        self._fmpy = binding
+        self._size, self._indicators = fmu.states, fmu.event_indicators
+        self._tolerance = tolerance
+        self._solver = cvode.Solver(fmu.states, fmu.event_indicators)
+        self._callbacks = self._callback(self._derivatives), self._callback(self._roots)
+        self._error: FMICallException | None = None
+        self._forced: dict[int, float] = {}
+        self._shown = np.zeros(fmu.states)
+        self._shown_pointer = _pointer(self._shown)
+        self._time, self._next_event = 0.0, math.inf
+        self._in_event = self._jumped = False
+        if fmu.version == 2:
+            self._update = binding.newDiscreteStates
+            self._get_derivatives = binding.getDerivatives
+        else:
+            self._update = binding.updateDiscreteStates
+            self._get_derivatives = binding.getContinuousStateDerivatives
+
+    def start(self, time: float) -> None:
+        """Take over an instance that has just left initialisation mode."""
+        self._solver.renew(*self._callbacks)
+        self._forced.clear()
+        self._time, self._jumped = time, False
+        self._settle()
+
+    def force(self, index: int, value: float) -> None:
+        """Freeze a state at `value` from the next step on. NaN frees it."""
+        if math.isnan(value):
+            self._forced.pop(index, None)
+        else:
+            self._forced[index] = value
+        self._jumped = True
+
+    def interrupt(self) -> None:
+        """Enter event mode, in which inputs and tunable parameters may be set."""
+        if self._in_event:
+            return
+        if self._jumped:
+            self._jumped = False
+            self._complete()
+        self._fmpy.enterEventMode()
+        self._in_event = True
+
+    def step(self, time: float, step: float) -> None:
+        """Integrate to `time + step` and handle all events up to it, and at it."""
+        while self._in_event or self._jumped:
+            self.interrupt()
+            self._settle()
+        end, events = time + step, 0
+        latest = end + ROUNDING * step
+        for _ in range(SOLVER_STEPS_PER_STEP):
+            if end < self._next_event <= latest:
+                end = self._next_event
+            if self._time >= end:
+                return
+            crossed = self._advance(min(end, self._next_event))
+            unscheduled = self._complete() or crossed
+            if (events := events + unscheduled) > EVENTS_PER_STEP:
+                raise Halted(Halt.CHATTERING)
+            if unscheduled or self._time >= self._next_event:
+                self.interrupt()
+                self._settle()
+        raise Halted(Halt.TOO_MANY_STEPS)
+
+    def _advance(self, target: float) -> bool:
+        """One step of CVode towards `target`. Returns whether it ended at a state event."""
+        if target - self._time <= _TOO_CLOSE * abs(target):
+            self._time = max(self._time, target)
+            return False
+        solver, reached = self._solver, ctypes.c_double()
+        self._error = None
+        flag: int = solver.library.CVodeSetStopTime(solver.memory, target) or solver.library.CVode(
+            solver.memory, target, solver.state_vector, ctypes.byref(reached), cvode.ONE_STEP
+        )
+        if flag < 0:
+            raise self._error or Halted(Halt.SOLVER_FAILED)
+        self._time = reached.value
+        return flag == cvode.ROOT_RETURN
+
+    def _complete(self) -> bool:
+        """Make the solver's states the FMU's. Returns whether it asks for an event."""
+        self._show(self._time, self._solver.states)
+        event, terminate = self._fmpy.completedIntegratorStep()
+        if terminate:
+            raise Halted(Halt.TERMINATED)
+        return bool(event)
+
+    def _settle(self) -> None:
+        """Iterate the event, leave event mode, and restart CVode."""
+        for _ in range(EVENT_ITERATIONS):
+            again, terminate, _, _, scheduled, next_event = self._update()
+            if terminate:
+                raise Halted(Halt.TERMINATED)
+            if not again:
+                break
+        else:
+            raise Halted(Halt.ENDLESS_ITERATION)
+        self._next_event = next_event if scheduled else math.inf
+        self._fmpy.enterContinuousTimeMode()
+        self._in_event = False
+        solver, size = self._solver, self._size
+        if size:
+            self._fmpy.getContinuousStates(_pointer(solver.states), size)
+            self._show(self._time, solver.states)  # an event does not move a forced state
+            solver.states[:] = self._shown
+            self._fmpy.getNominalsOfContinuousStates(_pointer(solver.tolerances), size)
+            nominals = np.where(solver.tolerances > 0, solver.tolerances, 1.0)
+            solver.tolerances[:] = self._tolerance * nominals
+        library, memory = solver.library, solver.memory
+        failed = library.CVodeReInit(memory, self._time, solver.state_vector)
+        if failed or library.CVodeSVtolerances(memory, self._tolerance, solver.tolerance_vector):
+            raise Halted(Halt.SOLVER_FAILED)
+
+    def _show(self, time: float, states: Any) -> None:
+        self._fmpy.setTime(time)
+        if self._size:
+            self._shown[:] = states[: self._size]
+            for index, value in self._forced.items():
+                self._shown[index] = value
+            self._fmpy.setContinuousStates(self._shown_pointer, self._size)
+
+    def _derivatives(self, vector: int) -> None:
+        derivatives = self._solver.library.N_VGetArrayPointer_Serial(vector)
+        derivatives[0] = 0
+        if self._size:
+            self._get_derivatives(derivatives, self._size)
+        for index in self._forced:
+            derivatives[index] = 0
+
+    def _roots(self, address: int) -> None:
+        indicators = ctypes.cast(address, _DOUBLES)
+        self._fmpy.getEventIndicators(indicators, self._indicators)
+        for index in range(self._indicators):
+            indicators[index] = indicators[index] or _BELOW_ZERO
+
+    def _callback(self, evaluate: Callable[[int], None]) -> Any:
+        def callback(time: float, states: int, result: int, _: int) -> int:
+            try:
+                self._show(time, self._solver.library.N_VGetArrayPointer_Serial(states))
+                evaluate(result)
+            except FMICallException as error:
+                self._error = error
+                return 1 if error.status == 2 else -1  # after Discard, CVode tries a shorter step
+            return 0
+
+        return cvode.Callback(callback)
+
+
+def _pointer(array: Floats) -> Any:
+    return array.ctypes.data_as(_DOUBLES)

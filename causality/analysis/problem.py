@@ -1,0 +1,169 @@
+"""An analysis checked against its model and its trace: all that can be known before a run."""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from bridge.arrays import Floats
+from bridge.errors import InputError, listing
+from bridge.model.system import System
+from bridge.open_model import Model
+from bridge.scenario.columns import match_columns
+from bridge.scenario.context import (
+    build_context,
+    choose_grid,
+    is_continuous,
+    missing_inputs,
+    resample,
+)
+from bridge.scenario.grid import Grid
+from bridge.scenario.routes import Route
+from bridge.scenario.wiring import Context
+from bridge.simulator import Simulator
+from bridge.traces import Column, read_trace
+from causality.analysis.settings import Analysis
+from causality.analysis.suspects import Endogenous, resolve_suspects
+from causality.effect import Effect, Formula, parse, signal_names, tube_names
+
+
+@attrs.frozen(eq=False)
+class Problem:
+    analysis: Analysis
+    model: Model
+    grid: Grid
+    recorded: Mapping[str, Column]
+    """The trace, by variable."""
+    context: Context
+    suspects: Mapping[str, Endogenous]
+    stated_effect: Effect | None
+    warnings: tuple[str, ...]
+
+    @property
+    def effect(self) -> Effect:
+        assert self.stated_effect
+        return self.stated_effect
+
+    @property
+    def routes(self) -> list[Route]:
+        return [suspect.route for suspect in self.suspects.values()]
+
+    def simulator(self, signals: Sequence[str], *, reference_loop: bool = False) -> Simulator:
+        """Run the actual run, recording `signals` and the suspects that can be held."""
+        return Simulator(
+            self.model,
+            self.grid,
+            self.context,
+            self.routes,
+            signals,
+            timeout=self.analysis.search.simulation_timeout,
+            reference_loop=reference_loop,
+        )
+
+
+def open_model(analysis: Analysis, workers: int | None = None) -> Model:
+    return Model(analysis.fmu or analysis.fmus, analysis.connections, workers=workers)
+
+
+def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Problem:
+    """Check everything. A problem that is not `for_search` may lack the effect and suspects."""
+    system = model.system
+    key = "requirement" if analysis.requirement else "effect"
+    formula = _formula(analysis, key, system)
+    if for_search and not formula:
+        raise InputError('nothing says what went wrong. Add effect = "..." or requirement = "...".')
+    if for_search and not analysis.suspects:
+        raise InputError(
+            "[suspects] names no variable. `fmucause inspect` lists those it can name."
+        )
+    suspects, warnings = resolve_suspects(system, analysis.suspects)
+
+    recorded: dict[str, Column] = {}
+    if analysis.trace is not None:
+        trace = read_trace(analysis.trace, analysis.trace_options)
+        needed = signal_names(formula) if formula else ()
+        recorded, notes = match_columns(system, trace, analysis.columns, needed)
+        warnings += [*trace.warnings, *notes]
+    grid, notes = choose_grid(
+        system, recorded, analysis.start_time, analysis.stop_time, analysis.step_size
+    )
+    context = build_context(system, grid, recorded, analysis.parameters)
+    warnings += notes
+    if analysis.trace is not None:
+        routes = [suspect.route for suspect in suspects.values()]
+        warnings += _gaps(recorded, context, missing_inputs(system, context, routes), grid)
+
+    effect = None
+    if formula:
+        references = _references(analysis, system, grid, tube_names(formula))
+        try:
+            effect = Effect.bind(
+                formula, requirement=key == "requirement", time=grid.time, references=references
+            )
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        warnings += effect.warnings
+    notices = (*system.warnings, *warnings)
+    return Problem(analysis, model, grid, recorded, context, suspects, effect, notices)
+
+
+def _formula(analysis: Analysis, key: str, system: System) -> Formula | None:
+    if not (text := getattr(analysis, key)):
+        return None
+    try:
+        formula = parse(text)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    if not signal_names(formula):
+        raise InputError(f"{key} names no signal of the model, so nothing could change it.")
+    for name in signal_names(formula):
+        system.signal(name, f"{key}:")
+    return formula
+
+
+def _references(
+    analysis: Analysis, system: System, grid: Grid, names: Sequence[str]
+) -> dict[str, Floats]:
+    if not names:
+        return {}
+    if analysis.reference is None:
+        raise InputError(f'leaves({names[0]}, ...) needs a trace: add reference = "good-run.csv".')
+    trace = read_trace(analysis.reference, analysis.trace_options)
+    mapping = {heading: to for heading, to in analysis.columns.items() if to.name in names}
+    plain = all(name in trace.columns for name in names) and not mapping.keys() & trace.columns
+    columns, _ = match_columns(system, trace, {} if plain else mapping, names)
+    for name in names:
+        if name not in columns:
+            raise InputError(f'{trace.source}: the reference has no column for "{name}".')
+        if not _covers(columns[name], grid):
+            raise InputError(
+                f'{trace.source}: the reference for "{name}" does not cover the run, '
+                f"{grid.start:g} s to {grid.stop:g} s. Set start_time and stop_time within it."
+            )
+    return {
+        name: resample(columns[name], grid, continuous=is_continuous(system.variables[name]))
+        for name in names
+    }
+
+
+def _gaps(
+    recorded: Mapping[str, Column], context: Context, missing: list[str], grid: Grid
+) -> list[str]:
+    warnings = []
+    if missing:
+        warnings.append(
+            f"The trace has no column for these inputs, which keep their start values: "
+            f"{listing(missing)}. Map a column in [columns], or give a value in [parameters]."
+        )
+    if short := [
+        name for name in context if name in recorded and not _covers(recorded[name], grid)
+    ]:
+        warnings.append(
+            f"The trace does not cover the whole run for {listing(short)}. "
+            "Outside it, the nearest recorded value is held."
+        )
+    return warnings
+
+
+def _covers(column: Column, grid: Grid) -> bool:
+    first, last = column.time[0], column.time[-1]
+    return bool(first == last or (first <= grid.at(1) and last >= grid.at(grid.steps - 1)))

@@ -1,0 +1,156 @@
+"""From an analysis and a folder of traces to a folder of results."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+
+from bridge.errors import InputError
+from bridge.open_model import available_cores
+from bridge.text import first_bytes
+from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
+from causality.analysis.settings import Analysis
+from causality.batch.job import Job, Task, with_paths
+from causality.batch.junit import save_junit
+from causality.batch.local import LocalWorkers, Workers, answers
+from causality.batch.outcome import Outcome
+from causality.batch.preflight import preflight
+from causality.batch.store import Store, occupying
+from causality.batch.summary import SUMMARY, Batch, is_summary, save_summary
+from causality.batch.traces import TracesLike, find_traces
+from causality.files import check_writable
+
+
+class BatchProgress(NamedTuple):
+    """Where a batch stands."""
+
+    done: int
+    total: int
+    seconds_left: float | None = None
+    """None until there is a pace to go by."""
+    waiting: bool = False
+    """The cluster has no workers."""
+
+
+def explain_batch(
+    analysis: AnalysisLike,
+    traces: TracesLike,
+    out: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    seed: int | None = None,
+    time_budget: float | None = None,
+    scheduler: Any = None,
+    junit: str | os.PathLike[str] | None = None,
+    report: bool = True,
+    progress: Callable[[BatchProgress], None] | None = None,
+) -> Batch:
+    """Explain each trace in a folder, a glob pattern, or a list of these and of files.
+
+    Writes a result per trace, summary.csv and the report into `out`, and keeps the results there
+    that still hold. `scheduler` is the address of a Dask scheduler, or a Client. `workers` is the
+    number of traces at a time; it defaults to one per core, or to all that the cluster can take.
+
+    A trace that cannot be analysed is an outcome with an `error`. Raises InputError, before any
+    work, for an analysis that is bad whatever the trace.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}, and must be at least 1.")
+    settings = with_paths(
+        attrs.evolve(as_analysis(analysis, seed=seed, time_budget=time_budget), trace=None),
+        Path.absolute,
+    )
+    folder, progress = Path(out).absolute(), progress or (lambda _: None)
+    inputs = [
+        *settings.files.values(),
+        *([] if isinstance(analysis, Analysis) else [Path(analysis)]),
+    ]
+    found = find_traces(traces, folder, inputs)
+    _check_outputs(folder, junit, [*inputs, *found.values()])
+    if report:
+        _check_index(folder / "index.html")
+    with located(analysis):
+        preflight(settings, found.values(), runs_here=scheduler is None)
+        store = Store(folder, settings, found)
+
+    with occupying(folder):
+        outcomes: list[Outcome] = []
+        tasks = []
+        for task in store.tasks:
+            if outcome := store.settled(task):
+                outcomes.append(outcome)
+                progress(BatchProgress(len(outcomes), len(found)))
+            else:
+                tasks.append(task)
+        if tasks:
+            with contextlib.closing(_hire(settings, workers, scheduler)) as hired:
+                outcomes += _work(hired, tasks, store, len(found), progress)
+        outcomes.sort(key=lambda outcome: outcome.name)
+        batch = Batch(tuple(outcomes), settings.effect or settings.requirement or "")
+        save_summary(batch, folder)
+        if junit is not None:
+            save_junit(batch, Path(junit))
+        if report:
+            from causality.batch.index_page import save_batch_index
+
+            save_batch_index(batch, folder)
+    return batch
+
+
+def _check_outputs(out: Path, junit: str | os.PathLike[str] | None, inputs: list[Path]) -> None:
+    summary = out / SUMMARY
+    check_writable(summary, inputs)
+    if summary.exists() and summary.stat().st_size and not is_summary(summary):
+        raise InputError(
+            f"{summary} is not the summary of a batch, and would be replaced. "
+            "Move it, or name another output folder."
+        )
+    if junit is not None:
+        check_writable(Path(junit), inputs)
+        file = Path(junit).resolve()
+        like_ours = file.is_relative_to(out.resolve()) and file.suffix in (".json", ".html", ".js")
+        if like_ours or file in (out.resolve(), summary.resolve()):
+            raise InputError(
+                f"{junit} is another output of this batch. Name another file to write."
+            )
+
+
+def _check_index(index: Path) -> None:
+    if index.exists() and b"fmucause</title>" not in first_bytes(index, 4096):
+        raise InputError(
+            f"{index} is not the index of a batch, and would be replaced. "
+            "Move it, name another output folder, or use --no-report."
+        )
+
+
+def _hire(analysis: Analysis, workers: int | None, scheduler: Any) -> Workers:
+    if scheduler is None:
+        return LocalWorkers(Job.of(analysis), workers or available_cores())
+    from causality.batch.cluster import ClusterWorkers
+
+    return ClusterWorkers(Job.of(analysis), scheduler, workers)
+
+
+def _work(
+    workers: Workers,
+    tasks: Sequence[Task],
+    store: Store,
+    total: int,
+    progress: Callable[[BatchProgress], None],
+) -> Iterator[Outcome]:
+    """The time left goes by the pace since there were workers, with no count of kept results."""
+    began, done = time.monotonic(), 0
+    for answer in answers(workers, tasks):
+        if answer:
+            yield store.keep(answer)
+            done += 1
+        count, left = workers.count, len(tasks) - done
+        if not count and not done:
+            began = time.monotonic()
+        paced = done and done >= min(count, len(tasks))
+        seconds = (time.monotonic() - began) / done * left if paced else None
+        progress(BatchProgress(total - left, total, seconds, waiting=not count))

@@ -1,0 +1,139 @@
+"""The pages of a batch: an index grouped by cause, and a report for each trace."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import quote
+
+import attrs
+
+from bridge.errors import InputError
+from bridge.text import read_text
+from causality.files import write_text
+from causality.findings.records import Verdict
+from causality.findings.result_file import from_json
+from causality.report import drawing
+from causality.report.page import BatchPlace, read_from, report_html
+from causality.report.rendering import TEMPLATES, VERDICTS, figures_json, plotly_js, template
+from causality.result import Result
+
+if TYPE_CHECKING:
+    from causality.batch.outcome import Group, Outcome
+    from causality.batch.summary import Batch
+
+INDEX = "index.html"
+_PAGES = "reports"
+"""The folder of the traces' pages, in which no trace's name can meet the index."""
+_LIBRARY = "plotly.min.js"
+_HEAD_BYTES = 256
+_GROUPS_DRAWN = 15
+
+
+@attrs.frozen
+class _Link:
+    """Where a trace's page is, or why there is none."""
+
+    url: str = ""
+    problem: str = ""
+
+
+def save_batch_index(batch: "Batch", out_dir: str | os.PathLike[str]) -> Path:
+    """Write the index, and the pages that are missing or out of date. Returns the index."""
+    folder, groups = Path(out_dir), batch.groups
+    library, code = folder / _PAGES / _LIBRARY, plotly_js()
+    if _head(library) != code.encode()[:_HEAD_BYTES]:  # it starts with its version
+        write_text(library, code)
+    links = {outcome.name: _save_page(outcome, folder) for outcome in batch.outcomes}
+    figures = {"groups": _groups_figure(groups[:_GROUPS_DRAWN])} if groups else {}
+    html = template("index").render(
+        batch=batch,
+        groups=[(group, list(_members(group))) for group in groups],
+        by_verdict={verdict: batch.with_verdict(verdict) for verdict in VERDICTS},
+        with_causes=Verdict.CAUSES_FOUND,
+        links=links,
+        title=f"Batch of {len(batch.outcomes):,} trace{'s' * (len(batch.outcomes) != 1)}",
+        stamp=None,
+        library_url=f"{_PAGES}/{_LIBRARY}",
+        figures=figures,
+        figures_json=figures_json(figures),
+    )
+    write_text(folder / INDEX, html)
+    return folder / INDEX
+
+
+def _save_page(outcome: "Outcome", folder: Path) -> _Link:
+    """One result at a time is in memory. One that cannot be shown does not stop the others."""
+    if outcome.file is None or outcome.error is not None:
+        return _Link()
+    address, up = f"{_PAGES}/{outcome.name}.html", "../" * outcome.name.count("/")
+    try:
+        text = read_text(outcome.file)
+        stamp = hashlib.sha256(_edition() + os.fsencode(outcome.name) + text.encode()).hexdigest()
+        if stamp.encode() not in _head(folder / address):
+            place = BatchPlace(
+                name=outcome.name,
+                stamp=stamp,
+                index_url=f"{up}../{INDEX}",
+                library_url=up + _LIBRARY,
+            )
+            with read_from(outcome.file):
+                html = report_html(from_json(text, outcome.file, Result), place)
+            write_text(folder / address, html)
+    except InputError as error:
+        return _Link(problem=str(error))
+    return _Link(quote(os.fsencode(address)))
+
+
+def _members(group: "Group") -> Iterator[tuple["Outcome", str, int]]:
+    """Each trace, its best cause with the group's variables, and how many more it has."""
+    for outcome in group.outcomes:
+        causes = [cause for cause in outcome.causes if cause.variables == group.variables]
+        yield outcome, causes[0].sentence, len(causes) - 1
+
+
+def _groups_figure(groups: "tuple[Group, ...]") -> drawing.Spec:
+    rows, counts = tuple(range(len(groups))), tuple(len(group.outcomes) for group in groups)
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": counts,
+        "y": rows,
+        "text": [f"{count:,}" for count in counts],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "marker": {"color": drawing.BLUE},
+    }
+    names = [drawing.label(group.title, 48) for group in groups]
+    layout = drawing.canvas(30 * len(groups), {"l": 16, "r": 48, "t": 8, "b": 8}) | {
+        "xaxis": {"visible": False, "fixedrange": True},
+        "yaxis": {
+            "tickvals": rows,
+            "ticktext": names,
+            "ticklabelstandoff": 8,
+            "autorange": "reversed",
+            "automargin": True,
+            "fixedrange": True,
+        },
+    }
+    return {"data": [bars], "layout": layout}
+
+
+def _head(file: Path) -> bytes:
+    with contextlib.suppress(OSError), file.open("rb") as stream:
+        return stream.read(_HEAD_BYTES)
+    return b""
+
+
+@functools.cache
+def _edition() -> bytes:
+    """What a page depends on besides its result."""
+    digest = hashlib.sha256(importlib.metadata.version("fmucause").encode())
+    for file in sorted(TEMPLATES.iterdir(), key=lambda each: each.name):
+        digest.update(file.read_bytes())
+    return digest.digest()

@@ -1,0 +1,79 @@
+"""The process that explains one trace after another, on a model that it opens once."""
+
+import contextlib
+import functools
+import tempfile
+from collections.abc import Mapping
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import attrs
+
+from bridge.errors import InputError, ModelError
+from bridge.model.archive import digest
+from bridge.open_model import Model
+from bridge.processes.forkserver import ServerEnded
+from causality.analysis.analysis_file import to_table
+from causality.analysis.problem import open_model
+from causality.analysis.settings import Analysis
+from causality.batch.job import Answer, Task, with_paths
+from causality.batch.outcome import Outcome
+from causality.findings.result_file import to_json
+from causality.operations.explain import explain_on
+
+
+def serve(connection: Connection) -> None:
+    """Take an analysis and the copies of its files, then answer tasks until None comes."""
+    with contextlib.ExitStack() as stack:
+        analysis, copies = connection.recv()
+        analyst = _Analyst(analysis, copies, stack)
+        while task := connection.recv():
+            connection.send(analyst.answer(task))
+
+
+@attrs.define(slots=False)
+class _Analyst:
+    """Works on copies, and answers as if it had read the originals."""
+
+    analysis: Analysis
+    copies: Mapping[Path, Path]
+    stack: contextlib.ExitStack
+
+    @functools.cached_property
+    def model(self) -> Model:
+        here = with_paths(self.analysis, self.copies.__getitem__)
+        return self.stack.enter_context(open_model(here, workers=1))
+
+    def answer(self, task: Task) -> Answer:
+        with contextlib.ExitStack() as stack:
+            copies = {**self.copies, task.trace: task.trace}
+            try:
+                if task.content is not None:
+                    folder = stack.enter_context(tempfile.TemporaryDirectory())
+                    copies[task.trace] = Path(folder, task.trace.name)
+                    copies[task.trace].write_bytes(task.content)
+                return self._explain(task, copies)
+            except ServerEnded:
+                raise  # no fault of the trace's: it goes to a new analyst
+            except (InputError, ModelError) as error:
+                return Answer.failed(task, _with_originals(str(error), copies))
+            except Exception as error:
+                reason = f"fmucause failed on this trace ({type(error).__name__}: {error})."
+                return Answer.failed(task, _with_originals(reason, copies))
+
+    def _explain(self, task: Task, copies: Mapping[Path, Path]) -> Answer:
+        analysis = attrs.evolve(self.analysis, trace=task.trace)
+        before = digest(copies[task.trace])
+        result = explain_on(self.model, with_paths(analysis, copies.__getitem__))
+        if result.hashes["trace"] != before:
+            raise InputError(f"{task.name} changed while it was read. Run the batch again.")
+        warnings = tuple(_with_originals(each, copies) for each in result.warnings)
+        result = attrs.evolve(result, analysis=to_table(analysis), warnings=warnings)
+        text = to_json(result, task.file.parent)
+        return Answer(Outcome.of(task.name, task.file, result), text)
+
+
+def _with_originals(message: str, copies: Mapping[Path, Path]) -> str:
+    for original, copy in copies.items():
+        message = message.replace(str(copy), str(original))
+    return message

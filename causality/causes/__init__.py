@@ -1,0 +1,1 @@
+"""The paper's definition of a cause. Start at `definition.CauseSearch.find`."""

@@ -1,0 +1,201 @@
+"""AC1: the effect holds in the actual run, and the re-simulation agrees with the trace."""
+
+import attrs
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.errors import ModelError, listing
+from bridge.scenario.context import build_context, is_continuous, resample
+from bridge.scenario.grid import Grid
+from bridge.simulator import Simulator
+from bridge.traces import Column
+from causality.analysis.problem import Problem
+from causality.effect import Effect
+from causality.findings.records import Comparison, Verdict
+from causality.findings.series import thinned
+
+_COMPARED_VALUES = 10_000_000
+_COMPARED_SIGNALS = 200
+_SIGNALS_DRAWN = 8
+_EXACT = 1e-6
+"""A relative error that float32 explains."""
+
+
+def align(problem: Problem) -> tuple[Problem, list[Comparison]]:
+    """The problem with its inputs aligned as the recorded outputs demand, and the comparison.
+
+    In FMPy's result files a row shows the input of the step before. Nothing in a file says so.
+    """
+    names = _comparable(problem)
+    if not names:
+        return problem, []
+    comparisons, error = _compare(problem, names)
+    moving = [name for name, value in problem.context.items() if isinstance(value, np.ndarray)]
+    if error <= _EXACT or not moving:
+        return problem, comparisons
+    earlier = {name: _one_row_earlier(problem.recorded[name]) for name in moving}
+    system, parameters = problem.model.system, problem.analysis.parameters
+    notice = (
+        "The trace's inputs lag its outputs by one row, as in FMPy's result files. "
+        f"They were moved one row earlier: {listing(moving)}."
+    )
+    shifted = attrs.evolve(
+        problem,
+        context=build_context(system, problem.grid, {**problem.recorded, **earlier}, parameters),
+        warnings=(*problem.warnings, notice),
+    )
+    try:
+        other_comparisons, other_error = _compare(shifted, names)
+    except ModelError:
+        return problem, comparisons
+    return (shifted, other_comparisons) if other_error < error / 10 else (problem, comparisons)
+
+
+def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[str]]:
+    """None where the effect holds in the actual run, or else the verdict. Also warnings."""
+    effect = problem.effect
+    actual = simulator.actual[None, : len(effect.names)]
+    if not effect.defined(actual)[0]:
+        raise ModelError(_undefined(problem, actual[0]))
+    shown = _shown_in_trace(problem, actual[0], 1)
+    if not effect.holds(actual)[0]:
+        if not shown and (refinement := _samples_per_step(problem)) > 1:
+            shown = _shown_in_trace(problem, actual[0], refinement)
+        return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
+    if shown is False:
+        return None, [
+            "The re-simulation shows the effect, but the trace's own signals do not. "
+            "The causes explain the re-simulation."
+        ]
+    return None, []
+
+
+def _comparable(problem: Problem) -> list[str]:
+    """The recorded signals that the model computes: the effect's first, then outputs."""
+    variables, feeds = problem.model.system.variables, problem.model.system.feeds()
+    first = problem.stated_effect.names if problem.stated_effect else ()
+    names = [
+        name
+        for name in problem.recorded
+        if variables[name].causality not in ("input", "parameter")
+        or variables[name].address in feeds
+    ]
+    names.sort(key=lambda name: (name not in first, variables[name].causality != "output"))
+    return names[: max(len(first), min(_COMPARED_SIGNALS, _COMPARED_VALUES // problem.grid.rows))]
+
+
+def _compare(problem: Problem, names: list[str]) -> tuple[list[Comparison], float]:
+    """Each signal's comparison, the earliest divergence first, and the summed relative error."""
+    with problem.simulator(names) as simulator:
+        signals = dict(zip(simulator.names, simulator.actual, strict=True))
+    compared = [each for name in names if (each := _comparison(problem, name, signals[name]))]
+    comparisons = sorted(
+        (comparison for comparison, _ in compared),
+        key=lambda each: np.inf if each.diverges_at is None else each.diverges_at,
+    )
+    comparisons[_SIGNALS_DRAWN:] = [
+        attrs.evolve(each, recorded=None, simulated=None) for each in comparisons[_SIGNALS_DRAWN:]
+    ]
+    return comparisons, sum(error for _, error in compared)
+
+
+def _comparison(problem: Problem, name: str, simulated: Floats) -> tuple[Comparison, float] | None:
+    """Compared at the trace's own times, so that a coarse trace is not blamed for its gaps."""
+    grid, column = problem.grid, problem.recorded[name]
+    variable = problem.model.system.variables[name]
+    slack = (1e-3 * grid.step + 2.0**-23 * np.abs(column.time)) / grid.step
+    position = (column.time - grid.start) / grid.step
+    inside = (position > -slack) & (position < grid.steps + slack) & np.isfinite(column.values)
+    if not inside.any():
+        return None
+    time, recorded = column.time[inside], column.values[inside]
+    position, slack = position[inside], slack[inside]
+    jump = np.zeros(len(time), dtype=bool)
+    jump[1:] = time[1:] == time[:-1]
+    jump[:-1] |= jump[1:]
+    # A sample between rows, or at a jump, may have any value between those of the rows around it.
+    before, after = np.floor(position + slack) - jump, np.ceil(position - slack) + jump
+    rows = np.clip([before, np.rint(position), after], 0, grid.steps).astype(np.int64)
+    with np.errstate(invalid="ignore"):
+        near = np.clip(recorded, simulated[rows].min(axis=0), simulated[rows].max(axis=0))
+        deviation = np.nan_to_num(np.abs(recorded - near), nan=np.finfo(float).max / len(time))
+    size = float(np.abs(recorded).max())
+    allowed = 0.0
+    if variable.kind == "real":
+        scale = float(np.ptp(recorded)) or size or 1.0
+        allowed = problem.analysis.tolerance * scale + 2.0**-23 * size + _rounding(recorded)
+    diverging = np.flatnonzero(deviation > allowed)
+    comparison = Comparison(
+        signal=name,
+        deviation=float(deviation.max()),
+        allowed=allowed,
+        diverges_at=float(time[diverging[0]]) if len(diverging) else None,
+        recorded=thinned(time, recorded),
+        simulated=thinned(grid.time, simulated),
+    )
+    return comparison, float(deviation.max()) / (size or 1.0)
+
+
+def _rounding(values: Floats) -> float:
+    """Half the last decimal place of values that were evidently rounded."""
+    if len(np.unique(values[:10_000])) >= 10:
+        for decimals in range(1, 8):
+            if np.array_equal(np.round(values, decimals), values):
+                return 0.5 * 10.0**-decimals
+    return 0.0
+
+
+def _one_row_earlier(column: Column) -> Column:
+    return Column(column.time, np.append(column.values[1:], column.values[-1]), column.unit)
+
+
+def _samples_per_step(problem: Problem) -> int:
+    """How much finer than the grid the trace has the effect's signals."""
+    times = [problem.recorded[n].time for n in problem.effect.names if n in problem.recorded]
+    gaps = [np.median(gaps) for time in times if len(gaps := np.diff(np.unique(time)))]
+    wanted = problem.grid.step / float(min(gaps, default=np.inf))
+    return max(1, round(min(wanted, _COMPARED_VALUES / problem.grid.rows)))
+
+
+def _shown_in_trace(problem: Problem, actual: Floats, refinement: int) -> bool | None:
+    """Whether the effect holds on the trace's signals, and the re-simulation where it has none."""
+    effect, coarse = problem.effect, problem.grid
+    names = [name for name in effect.names if name in problem.recorded]
+    if refinement == 1:  # the inputs are the trace's already
+        names = [name for name in _comparable(problem) if name in names]
+    if not names:
+        return None
+    grid = Grid(coarse.start, coarse.step / refinement, coarse.steps * refinement)
+    time, half = grid.time, grid.step / 2
+    signals = actual.repeat(refinement, axis=1)[:, : grid.rows]
+    for row, name in enumerate(effect.names):
+        continuous = is_continuous(problem.model.system.variables[name])
+        if continuous and refinement > 1:
+            signals[row] = np.interp(time, coarse.time, actual[row])
+        if name in names and name not in problem.analysis.parameters:
+            column = problem.recorded[name]
+            values = resample(column, grid, continuous=continuous)
+            covered = (time > column.time[0] - half) & (time < column.time[-1] + half)
+            np.copyto(signals[row], values, where=covered & ~np.isnan(values))
+    if refinement > 1:
+        references = {n: np.interp(time, coarse.time, v) for n, v in effect.references.items()}
+        effect = Effect.bind(
+            effect.formula, requirement=effect.requirement, time=time, references=references
+        )
+    return bool(effect.holds(signals[None])[0]) if effect.defined(signals[None])[0] else None
+
+
+def _undefined(problem: Problem, actual: Floats) -> str:
+    grid = problem.grid
+    wrong = ~np.isfinite(actual)
+    if not wrong.any():
+        return (
+            "The effect has no truth value on the actual run: it divides 0 by 0. "
+            "Guard the division, as in v > 0 and d / v < 2."
+        )
+    row = int(wrong.any(axis=0).argmax())
+    signal = int(wrong[:, row].argmax())
+    return (
+        f'The actual run failed at {grid.label(row):g} s: "{problem.effect.names[signal]}" is '
+        f"{actual[signal, row]}. A smaller step_size may help."
+    )

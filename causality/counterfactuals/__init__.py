@@ -1,0 +1,1 @@
+"""The alternatives to the actual run, and what their runs showed."""

@@ -1,0 +1,48 @@
+"""The actual run as the search sees it, and the verdict on any single run."""
+
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.errors import Failure
+from bridge.simulator import Simulator
+from causality.analysis.problem import Problem
+from causality.counterfactuals.space import Domain, Space
+
+
+def lay_out(problem: Problem, simulator: Simulator) -> Space:
+    """The space of alternatives around the actual run."""
+    effect, granularity = problem.effect, problem.analysis.search.granularity
+    domains = {
+        name: Domain(suspect, actual_steps(problem, simulator, name), granularity)
+        for name, suspect in problem.suspects.items()
+    }
+    decided = effect.decided_at(simulator.actual[: len(effect.names)])
+    return Space(domains, problem.grid, decided, effect.horizon)
+
+
+def effect_holds(problem: Problem, run: Floats | Failure) -> bool | None:
+    """None for a run that failed or is not finite."""
+    if isinstance(run, Failure):
+        return None
+    signals = run[None, : len(problem.effect.names)]
+    return bool(problem.effect.holds(signals)[0]) if problem.effect.defined(signals)[0] else None
+
+
+def actual_rows(problem: Problem, simulator: Simulator, name: str) -> Floats:
+    """A suspect in each row of the actual run. A start value is that value throughout."""
+    route, variables = problem.suspects[name].route, problem.model.system.variables
+    if route.holdable:
+        signal: Floats = simulator.actual[simulator.names.index(name)]
+        return signal
+    value: float | Floats = route.variable.start
+    for alias, given in problem.context.items():
+        if variables[alias].address == route.variable.address and not isinstance(given, str):
+            same = variables[alias].negated == route.variable.negated
+            value = given if same else float(route.variable.kind == "boolean") - given
+    return np.broadcast_to(value, problem.grid.rows)
+
+
+def actual_steps(problem: Problem, simulator: Simulator, name: str) -> Floats:
+    """What each step of the actual run was given."""
+    lag = problem.suspects[name].route.lag
+    return actual_rows(problem, simulator, name)[lag : lag + problem.grid.steps]

@@ -1,0 +1,1 @@
+"""A result's records, its file and its sentences."""

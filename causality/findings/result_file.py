@@ -1,0 +1,102 @@
+"""Results as JSON files."""
+
+import functools
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import attrs
+
+from bridge.errors import InputError
+from causality.files import FILE_KEYS, write_text
+from causality.findings.records import FORMAT, Findings
+
+Found = TypeVar("Found", bound=Findings)
+
+
+def save_result(result: Findings, path: str | os.PathLike[str]) -> None:
+    write_text(path, to_json(result, Path(path).absolute().parent))
+
+
+def to_json(result: Findings, folder: Path | None = None) -> str:
+    """One line per field. `folder`, where the file goes, lets it move along with its model."""
+    fields = _plain(result) | ({"folder": str(folder)} if folder else {})
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def from_json(text: str, path: Path, kind: type[Found]) -> Found:
+    """The result in `text`, as read from `path`, as an instance of `kind`."""
+    import cattrs
+
+    try:
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a JSON result of fmucause: {error}.") from None
+    if not isinstance(fields, dict) or not isinstance(fields.get("format"), int):
+        raise InputError(f'{path} is not a result of fmucause: it has no "format".')
+    if fields["format"] > FORMAT:
+        raise InputError(
+            f"{path} has format {fields['format']}, and this release reads up to {FORMAT}. "
+            "Upgrade fmucause."
+        )
+    try:
+        result: Found = _converter().structure(fields, kind)
+    except cattrs.BaseValidationError as error:
+        raise InputError(f"{path} is damaged: {cattrs.transform_error(error)[0]}.") from None
+    if isinstance(folder := fields.get("folder"), str):
+        moved = _relocated(result.analysis, folder, path.absolute().parent)
+        result = attrs.evolve(result, analysis=moved)
+    return result
+
+
+def recorded_files(analysis: Mapping[str, Any]) -> list[Path]:
+    """The model's and the traces' files, in the table that a result records."""
+    members = analysis.get("fmus")
+    names = [analysis.get(key) for key in FILE_KEYS]
+    names += members.values() if isinstance(members, dict) else ()
+    return [Path(name) for name in names if isinstance(name, str)]
+
+
+def _relocated(analysis: Mapping[str, Any], then: str, now: Path) -> dict[str, Any]:
+    """The analysis with the files that lie as they did from the result, where there are such."""
+
+    def find(name: Any) -> Any:
+        if not isinstance(name, str) or not name or "\0" in name + then:
+            return name
+        beside = os.path.normpath(now / os.path.relpath(name, then or "."))
+        return beside if Path(beside).exists() else name
+
+    moved = {k: find(v) if k in FILE_KEYS else v for k, v in analysis.items()}
+    if isinstance(moved.get("fmus"), dict):
+        moved["fmus"] = {name: find(file) for name, file in moved["fmus"].items()}
+    return moved
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's types, which have null for NaN and infinity."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    if attrs.has(type(value)):
+        value = attrs.asdict(value, recurse=False)
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    return value
+
+
+@functools.cache
+def _converter() -> Any:
+    import cattrs
+
+    converter = cattrs.Converter()
+    converter.register_structure_hook(float, lambda v, _: math.nan if v is None else float(v))
+    converter.register_structure_hook_func(
+        lambda kind: kind == tuple[float, ...],
+        lambda values, _: tuple([math.nan if v is None else float(v) for v in values]),
+    )
+    return converter

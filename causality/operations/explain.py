@@ -1,0 +1,158 @@
+"""From an analysis to its result."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from bridge.errors import listing
+from bridge.open_model import Model
+from bridge.simulator import Simulator
+from causality.analysis.analysis_file import AnalysisLike, as_analysis, located, to_table
+from causality.analysis.problem import Problem, open_model, pose
+from causality.analysis.provenance import hashes, versions
+from causality.analysis.settings import Analysis
+from causality.causes.ac1 import ac1, align
+from causality.causes.safeguards import Inquiry, Progress
+from causality.counterfactuals.actual import actual_rows, lay_out
+from causality.counterfactuals.space import Space
+from causality.findings.records import Comparison, Run, VariableInfo, Verdict
+from causality.findings.series import thinned
+from causality.result import Result
+
+
+def explain(
+    analysis: AnalysisLike,
+    *,
+    trace: Any = None,
+    workers: int | None = None,
+    seed: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find the causes of the effect in an analysis, or in the analysis file at a path.
+
+    `trace` (a path, a numpy structured array or a DataFrame) and `seed` replace the analysis's
+    own. `workers` defaults to the number of cores, and never changes the causes. Ctrl-C during
+    the search returns the causes confirmed so far, in a result that is not `complete`.
+
+    Raises InputError for bad input, and ModelError where the actual run fails.
+    """
+    began = time.monotonic()
+    settings = as_analysis(analysis, trace, seed)
+    with located(analysis), open_model(settings, workers) as model:
+        return explain_on(model, settings, progress, began)
+
+
+def explain_on(
+    model: Model,
+    analysis: Analysis,
+    progress: Callable[[Progress], None] | None = None,
+    began: float | None = None,
+) -> Result:
+    """`explain` on a model that is already open, as in a batch."""
+    began = began or time.monotonic()
+    problem, comparison = align(pose(analysis, model))
+    digests = hashes(analysis)
+    with problem.simulator(problem.effect.names) as simulator:
+        verdict, warnings = ac1(problem, simulator)
+        found: dict[str, Any] = {"verdict": verdict}
+        if verdict:
+            space = lay_out(problem, simulator)
+        else:
+            inquiry = Inquiry(problem, simulator, progress)
+            inquiry.run(began)
+            space, found = inquiry.space, _findings(problem, inquiry)
+            warnings += inquiry.warnings
+        warnings = [*problem.warnings, *simulator.warnings, *warnings]
+        return Result(
+            **found,
+            simulations=simulator.runs,
+            warnings=(*warnings, *doubts(comparison, space)),
+            comparison=tuple(comparison),
+            variables=_variables(problem, space, comparison),
+            run=_run(problem, simulator),
+            analysis=to_table(analysis),
+            seed=analysis.search.seed,
+            hashes=digests,
+            versions=versions(),
+            seconds=round(time.monotonic() - began, 3),
+        )
+
+
+def doubts(comparison: Sequence[Comparison], space: Space) -> list[str]:
+    """Warnings that only the actual run can raise."""
+    return [*_divergence(comparison), *_fixed_suspects(space)]
+
+
+def _findings(problem: Problem, inquiry: Inquiry) -> dict[str, Any]:
+    causes = tuple(inquiry.causes)
+    return {
+        "verdict": Verdict.CAUSES_FOUND if causes else Verdict.NO_CAUSE_FOUND,
+        "complete": not inquiry.stopped_by,
+        "stopped_by": inquiry.stopped_by,
+        "causes": causes,
+        "failure_time": problem.grid.label(inquiry.space.decided),
+        "failed_runs": inquiry.failed_runs,
+        "search": inquiry.coverage,
+    }
+
+
+def _divergence(comparison: Sequence[Comparison]) -> Iterator[str]:
+    if diverging := [each for each in comparison if each.diverges_at is not None]:
+        first = diverging[0]
+        others = f" So do {listing(c.signal for c in diverging[1:])}." if diverging[1:] else ""
+        yield (
+            f'The re-simulation deviates from the trace: "{first.signal}" from '
+            f"{first.diverges_at:g} s on, by up to {first.deviation:.3g}.{others} Check the "
+            "parameters, inputs and step_size, or raise tolerance."
+        )
+
+
+def _fixed_suspects(space: Space) -> Iterator[str]:
+    fixed = [
+        name
+        for name, domain in space.domains.items()
+        if all(a == b and domain.is_actual(part, a) for part, (a, b) in domain.bounds.items())
+    ]
+    if fixed:
+        yield f"The bounds of {listing(fixed)} allow nothing but the actual value. Widen them."
+
+
+def _variables(
+    problem: Problem, space: Space, comparison: Sequence[Comparison]
+) -> dict[str, VariableInfo]:
+    described = {}
+    for name in [*problem.suspects, *problem.effect.names, *(c.signal for c in comparison)]:
+        variable = problem.model.system.variables[name]
+        described[name] = VariableInfo(
+            kind=variable.kind,
+            unit=variable.unit,
+            description=variable.description,
+            items=variable.items,
+        )
+    for name, suspect in problem.suspects.items():
+        domain = space.domains[name]
+        described[name] = attrs.evolve(
+            described[name],
+            route=suspect.route.kind.value,
+            constant=domain.constant,
+            bounds=(domain.low, domain.high),
+        )
+    return described
+
+
+def _run(problem: Problem, simulator: Simulator) -> Run:
+    grid, effect, rows = problem.grid, problem.effect, problem.grid.time
+    signals = {name: actual_rows(problem, simulator, name) for name in problem.suspects}
+    signals |= zip(effect.names, simulator.actual, strict=False)
+    return Run(
+        start=grid.start,
+        stop=grid.label(grid.steps),
+        step=grid.step,
+        effect_signals=effect.names,
+        thresholds=dict(effect.thresholds),
+        signals={name: thinned(rows, values) for name, values in signals.items()},
+        references={name: thinned(rows, values) for name, values in effect.references.items()},
+        tubes=dict(effect.tubes),
+    )
