@@ -43,7 +43,7 @@ class ForkServer:
         self._replies = self._socket.makefile("rb")
         script = (
             "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-            "from bridge.forkserver import serve; serve(int(sys.argv[2]), sys.argv[3])"
+            "from bridge.processes.forkserver import serve; serve(int(sys.argv[2]), sys.argv[3])"
         )
         search_path = json.dumps([str(Path(entry).absolute()) for entry in sys.path])
         with theirs:
