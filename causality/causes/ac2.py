@@ -14,6 +14,8 @@ from causality.search.stages import Attempt
 
 
 class AC2:
+    """Answers whether a set of slices has a witness."""
+
     def __init__(self, space: Space, evidence: Evidence, settings: Search) -> None:
         self.space = space
         self.evidence = evidence

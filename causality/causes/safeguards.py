@@ -37,6 +37,8 @@ class _Contradiction(Exception):
 
 
 class Inquiry:
+    """Runs the search, replays each witness afresh, and starts again if a shortcut misled it."""
+
     def __init__(
         self, problem: Problem, simulator: Simulator, progress: Callable[[Progress], None] | None
     ) -> None:

@@ -1,4 +1,7 @@
-"""Everything that the counterfactual runs have shown so far. Nothing is simulated twice."""
+"""Everything that the counterfactual runs have shown so far.
+
+A run is repeated only where more is needed of it than was kept the first time.
+"""
 
 import hashlib
 import marshal
@@ -31,6 +34,8 @@ _MARGINS_KEPT = 4096
 
 
 class Evidence:
+    """Runs interventions, and remembers their findings and the witnesses among them."""
+
     def __init__(
         self,
         simulator: Simulator,

@@ -17,6 +17,8 @@ _MOST_DEVIATING = 8
 
 
 class Enumeration:
+    """Tries every alternative and contingency, and remembers the sets that have no witness."""
+
     def __init__(self, space: Space, evidence: Evidence) -> None:
         self._space = space
         self._evidence = evidence

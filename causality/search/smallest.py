@@ -48,6 +48,8 @@ def smallest_change(space: Space, evidence: Evidence, witness: Intervention) -> 
 
 
 class _Shrinker:
+    """The moves that make one witness smaller."""
+
     def __init__(self, space: Space, evidence: Evidence, witness: Intervention) -> None:
         self._space, self._evidence, self._witness = space, evidence, witness
         self._cause = forced(witness)

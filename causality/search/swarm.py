@@ -1,37 +1,31 @@
-"""pyswarms' particle swarm in an ask and tell loop, on the unit cube.
+"""pyswarms' particle swarm in an ask and tell loop, on the unit cube."""
 
-Importing pyswarms takes half a second, writes report.log and replaces the application's logging
-handlers, and it draws from numpy's global generator. So its backend modules are loaded under a
-private name, with a silent reporter and with each swarm's own generator.
-"""
-
-import contextvars
-import functools
-import importlib
-import importlib.util
-import sys
-import types
-from pathlib import Path
-from typing import Any
+import contextlib
+import threading
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import mtrand
 
 from bridge.arrays import Floats
 
 _OPTIONS = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}  # Clerc and Kennedy's constriction
-_PRIVATE_NAME = "_fmucause_pyswarms"
-_generator: contextvars.ContextVar[np.random.Generator] = contextvars.ContextVar("generator")
+_GLOBALS = threading.Lock()
+"""Held while pyswarms has the use of the process's logging setup or random generator."""
 
 
 class Swarm:
     """Minimises a cost. `positions` is what to evaluate next, one particle per row."""
 
     def __init__(self, positions: Floats, rng: np.random.Generator) -> None:
-        backend = _backend()
-        self._rng = rng
-        self._topology = backend.Star()
-        self._walls = backend.BoundaryHandler("nearest")  # the default never lands on a bound
-        self._unlimited = backend.VelocityHandler("unmodified")
+        with _logging_left_alone():
+            from pyswarms import backend  # takes half a second, and most searches need no swarm
+            from pyswarms.backend.topology import Star
+
+            self._topology = Star()
+            self._walls = backend.BoundaryHandler("nearest")  # the default never lands on a bound
+            self._unlimited = backend.VelocityHandler("unmodified")
+        self._rng, self._compute_pbest = rng, backend.compute_pbest
         self._bounds = (np.zeros(positions.shape[1]), np.ones(positions.shape[1]))
         self._swarm = backend.Swarm(
             position=positions,
@@ -54,48 +48,31 @@ class Swarm:
     def tell(self, costs: Floats) -> None:
         """Take the costs of `positions`, and move."""
         swarm, topology = self._swarm, self._topology
-        _generator.set(self._rng)
         swarm.current_cost = costs
-        swarm.pbest_pos, swarm.pbest_cost = _backend().compute_pbest(swarm)
+        swarm.pbest_pos, swarm.pbest_cost = self._compute_pbest(swarm)
         swarm.best_pos, swarm.best_cost = topology.compute_gbest(swarm)
-        swarm.velocity = topology.compute_velocity(swarm, None, self._unlimited, self._bounds)
+        with _drawing_from(self._rng):
+            swarm.velocity = topology.compute_velocity(swarm, None, self._unlimited, self._bounds)
         swarm.position = topology.compute_position(swarm, self._bounds, self._walls)
 
 
-class _Numpy:
-    """numpy, with `random` being the generator of the swarm that is moving."""
+@contextlib.contextmanager
+def _logging_left_alone() -> Iterator[None]:
+    """Each pyswarms module and object would open report.log and replace the log handlers."""
+    from unittest import mock
 
-    def __getattr__(self, name: str) -> Any:
-        return _generator.get() if name == "random" else getattr(np, name)
-
-
-class _SilentReporter:
-    def __init__(self, logger: Any = None) -> None:
-        self.logger = logger
-
-    def log(self, *_: Any, **__: Any) -> None:
-        """Say nothing."""
+    with _GLOBALS, mock.patch("logging.config.dictConfig"):
+        yield
 
 
-@functools.cache
-def _backend() -> types.SimpleNamespace:
-    spec = importlib.util.find_spec("pyswarms")
-    assert spec
-    assert spec.origin
-    for package in ("", "backend", "backend/topology", "utils", "utils/reporter"):
-        stub = types.ModuleType(".".join([_PRIVATE_NAME, *Path(package).parts]))
-        stub.__path__ = [str(Path(spec.origin).parent / package)]
-        stub.__dict__["Reporter"] = _SilentReporter
-        sys.modules[stub.__name__] = stub
-    swarms, handlers, operators, star = (
-        importlib.import_module(f"{_PRIVATE_NAME}.backend.{name}")
-        for name in ("swarms", "handlers", "operators", "topology.star")
-    )
-    operators.__dict__["np"] = _Numpy()
-    return types.SimpleNamespace(
-        Swarm=swarms.Swarm,
-        Star=star.Star,
-        BoundaryHandler=handlers.BoundaryHandler,
-        VelocityHandler=handlers.VelocityHandler,
-        compute_pbest=operators.compute_pbest,
-    )
+@contextlib.contextmanager
+def _drawing_from(rng: np.random.Generator) -> Iterator[None]:
+    """pyswarms draws from numpy's global generator, so lend it ours and put the user's back."""
+    with _GLOBALS:
+        users, state = mtrand.get_bit_generator(), mtrand.get_state(legacy=False)
+        mtrand.set_bit_generator(rng.bit_generator)
+        try:
+            yield
+        finally:
+            mtrand.set_bit_generator(users)
+            mtrand.set_state(state)

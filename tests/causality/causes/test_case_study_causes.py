@@ -27,7 +27,7 @@ def test_second_suspension_mutant_is_traced_to_the_signal_that_it_corrupts(tmp_p
 
 
 @pytest.mark.parametrize("name", ["platoon-range", "platoon-collision"])
-def test_platoon_is_traced_to_the_leader_within_max_rate(name, tmp_path):
+def test_the_platoons_leader_alone_can_avoid_the_failure_within_max_rate(name, tmp_path):
     analysis = example(name, tmp_path)
     leader = {"leader.acceleration": analysis.suspects["leader.acceleration"]}
     result = explain(attrs.evolve(analysis, suspects=leader))
