@@ -10,6 +10,7 @@ from bridge.errors import InputError, suggestion
 from bridge.model.system import System
 from bridge.model.variables import Variable
 from bridge.traces import Column, Trace
+from bridge.units import Unit, convert, same_unit
 
 
 @attrs.frozen
@@ -102,12 +103,12 @@ def _converted(
         factor = 1.0 if mapped.factor is None else mapped.factor
         values = factor * column.values + (mapped.offset or 0.0)
         return Column(column.time, values, variable.unit), None
-    if not (column.unit and variable.unit) or _unit(column.unit) == _unit(variable.unit):
+    if not (column.unit and variable.unit) or same_unit(column.unit, variable.unit):
         return column, None
-    for shown, (factor, offset) in variable.display_units.items():
-        if _unit(shown) == _unit(column.unit) and factor:
-            converted = Column(column.time, (column.values - offset) / factor, variable.unit)
-            return converted, f"{where} was converted from {column.unit} to {variable.unit}."
+    given, wanted = Unit(column.unit), Unit(variable.unit)
+    if (converted := convert(column.values, given, wanted, variable.display_units)) is not None:
+        note = f"{where} was converted from {column.unit} to {variable.unit}."
+        return Column(column.time, converted, variable.unit), note
     raise InputError(
         f'{where} is in {column.unit}, but "{variable.name}" is in {variable.unit}. Convert it in '
         f'[columns] with {{ name = "{variable.name}", factor = ..., offset = ... }}; '
@@ -121,9 +122,3 @@ def _is_time(variable: Variable) -> bool:
 
 def _loose(name: str) -> str:
     return "".join(name.casefold().split())
-
-
-def _unit(text: str) -> str:
-    """One spelling for m/s^2, m/s2 and m/s², or N.m, N*m and Nm."""
-    text = text.translate(str.maketrans("²³µμ", "23uu", " .*^·"))
-    return {"-": "1", "°C": "degC", "°": "deg", "sec": "s"}.get(text, text)

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from bridge.traces.cells import Notation
-from bridge.traces.header import Header, Row
+from bridge.traces.header import SAMPLE_ROWS, Header, Row
 
 
 def array_sizes(header: Header) -> dict[int, int]:
     """The size of each column whose first cells all hold that many numbers, and more than one."""
-    rows = [row for row in header.rows[:20] if len(row.cells) >= len(header.names)]
+    rows = [row for row in header.rows[:SAMPLE_ROWS] if len(row.cells) >= len(header.names)]
     sizes = {}
     for column in set(range(len(header.names))) - set(header.times):
         cells = [row.cell(column).split(" ") for row in rows]

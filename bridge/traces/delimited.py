@@ -10,15 +10,16 @@ from typing import TextIO
 from bridge.errors import InputError
 from bridge.text import open_text
 from bridge.traces.array_cells import array_sizes, spread_header, spread_rows
-from bridge.traces.bulk import BulkParser
+from bridge.traces.bulk import bulk_numbers
 from bridge.traces.cells import is_number, quoted
-from bridge.traces.header import HEAD_ROWS, Header, Row, find_header, why_no_header
+from bridge.traces.header import HEAD_ROWS, SAMPLE_ROWS, Header, Row, find_header, why_no_header
 from bridge.traces.options import TraceOptions, setting
 from bridge.traces.table import Table
 from bridge.traces.trace import Trace
 
 _SEPARATORS = ("\t", ";", ",", "|")
 _BLOCK_CHARACTERS = 2**17
+"""Enough to make the cost of a call small, and little enough to stay in the processor's cache."""
 
 
 def read_delimited(path: Path, options: TraceOptions) -> Trace:
@@ -34,10 +35,9 @@ def read_delimited(path: Path, options: TraceOptions) -> Trace:
         _check_quotes(source, rows, separator)
         table.add_rows(spread_rows(rows, arrays))
         line, ended = block.count("\n") + 1, block.endswith("\n")
-        bulk = BulkParser(separator)
         while block := _to_end_of_row(file.read(_BLOCK_CHARACTERS), file):
             ended = block.endswith("\n")
-            numbers = bulk.numbers(block, table.notation)
+            numbers = bulk_numbers(block, separator, table.notation)
             if numbers is not None and table.add_numbers(line, numbers):
                 line += len(numbers)
                 continue
@@ -92,8 +92,9 @@ def _splits(source: str, head: str, separators: Sequence[str]) -> dict[str, list
 
 
 def _fit(header: Header) -> tuple[int, int]:
+    """How well a separator fits: the numbers that it gives, and then the columns."""
     width = len(header.names)
-    rows = [row.cells for row in header.rows[:20] if not any(row.cells[width:])]
+    rows = [row.cells for row in header.rows[:SAMPLE_ROWS] if not any(row.cells[width:])]
     return sum(is_number(cell) for cells in rows for cell in cells[:50]), width
 
 
@@ -161,7 +162,7 @@ def _warn_of_guess(table: Table, header: Header, encoding: str) -> None:
 
 def _warn_of_cut_off_cell(table: Table, rows: Sequence[Row]) -> None:
     """A file that stops inside its last number shows only by that number being short."""
-    *before, last = [row.cells for row in rows[-20:]] or [[]]
+    *before, last = [row.cells for row in rows[-SAMPLE_ROWS:]] or [[]]
     above = [cells[-1] for cells in before if cells and len(cells) == len(last)]
     if len(above) > 1 and is_number(last[-1]) and len(last[-1]) < min(map(len, above)):
         table.builder.warn(

@@ -15,10 +15,15 @@ from bridge.traces.signals import no_time_column, time_columns
 HEAD_ROWS = 500
 """The data has to start within this many rows."""
 
+SAMPLE_ROWS = 20
+"""The rows from which a layout is judged: enough that one odd row does not decide."""
+
 _PROPERTY = re.compile(r"\s*(Type|Units?|Interp|Enum|BlockPath|PortIndex|Name|Sync\w*):(.*)", re.I)
 
 
 class Row(NamedTuple):
+    """The cells of one row, and the line on which it starts."""
+
     line: int
     cells: list[str]
 
@@ -28,6 +33,8 @@ class Row(NamedTuple):
 
 @attrs.frozen
 class Header:
+    """The names and units of a table's columns, and its first rows."""
+
     names: list[str]
     units: list[str | None]
     times: list[int]

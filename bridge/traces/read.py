@@ -31,7 +31,14 @@ _DETECT_ALL = TraceOptions()
 
 
 def read_trace(source: Any, options: TraceOptions = _DETECT_ALL) -> Trace:
-    """Read a recorded run from a path, a numpy structured array, a DataFrame or a Trace."""
+    """Read a recorded run from a path, a numpy structured array, a DataFrame or a Trace.
+
+    `options` settle what the file leaves open. A file that cannot be read raises `InputError`.
+
+    >>> rows = np.array([(0, 1.5), (500, 2.5)], dtype=[("time [ms]", float), ("x", float)])
+    >>> read_trace(rows).columns["x"].time.tolist()
+    [0.0, 0.5]
+    """
     if isinstance(source, Trace):
         return source
     if isinstance(source, str | PathLike):

@@ -46,6 +46,8 @@ def read_simulink(source: str, variables: Mapping[str, Any], options: TraceOptio
 
 @attrs.frozen
 class _Search:
+    """Walks through the variables of a file, and yields the signals that it finds."""
+
     builder: TraceBuilder
     options: TraceOptions
 

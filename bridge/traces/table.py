@@ -21,6 +21,7 @@ from bridge.traces.trace import Trace
 _LABEL = re.compile(r"(?!(nan|inf|infinity|null|none)$)[^\W\d][^\d/]{2,}", re.I)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]|##+$)|%|//|```)")  # but not #DIV/0! or #N/A
 _VOTING_CELLS = 1000
+"""How many cells of a block decide the decimal mark. More would cost time and change nothing."""
 
 
 class Table:

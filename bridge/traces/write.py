@@ -16,7 +16,10 @@ _BLOCK_ROWS = 10_000
 
 
 def write_csv(path: str | PathLike[str], time: Floats, columns: Mapping[str, Floats]) -> None:
-    """Write `time` and the columns in UTF-8, with the digits that give each float back."""
+    """Write `time` and the columns in UTF-8, with the digits that give each float back.
+
+    `time` is in seconds, and `columns` has one value for each time under each name.
+    """
     for name, values in columns.items():
         if len(values) != len(time):
             raise InputError(

@@ -281,6 +281,6 @@ def test_reading_a_small_csv_file_loads_no_heavy_library(tmp_path):
     path.write_text("time,x\n0,1\n")
     code = "import sys, bridge.traces as t; t.read_trace(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
-    heavy = {"scipy", "pandas", "charset_normalizer", "matio", "asammdf", "openpyxl", "simdjson"}
+    heavy = {"scipy", "pandas", "charset_normalizer", "matio", "asammdf", "openpyxl", "pint"}
     assert "bridge.traces" in loaded
     assert not heavy.intersection(loaded)
