@@ -1,10 +1,7 @@
 """The effect: a formula bound to the time grid of one analysis, ready to judge runs."""
 
-from __future__ import annotations
-
 import bisect
 from collections.abc import Mapping
-from types import MappingProxyType
 
 import numpy as np
 from attrs import field, frozen
@@ -13,14 +10,15 @@ from bridge.arrays import Bools, Floats
 from bridge.errors import InputError
 from causality.effect import syntax
 from causality.effect.mistakes import Mistake
-from causality.effect.plan import Grid, Plan, Planner, atoms
+from causality.effect.plan import Plan, Planner, Timeline, atoms
 from causality.effect.semantics import Certainty, Robustness, Semantics, Truth
-from causality.effect.windows import Verdicts
+from causality.effect.windows import Truths
 
 LARGEST_ROBUSTNESS = 1e30
 """Stands in for an infinite robustness, which an optimiser could not compute with."""
 
 _STRETCHES = 256
+"""The most margins for one condition: more than the 150 values that a descent fits to them."""
 
 
 @frozen(eq=False)
@@ -45,20 +43,21 @@ class Effect:
         *,
         requirement: bool,
         time: Floats,
-        references: Mapping[str, Floats] = MappingProxyType({}),
-    ) -> Effect:
+        references: Mapping[str, Floats] | None = None,
+    ) -> "Effect":
         """The effect that a formula describes, or the violation of it if it is a requirement.
 
         `time` is the uniform grid. `references` has the reference trace of each signal in
         `tube_names(formula)`, sampled on that grid.
         """
-        grid = Grid(float(time[0]), float(time[-1]), len(time))
+        grid = Timeline(float(time[0]), float(time[-1]), len(time))
         planner = Planner(grid)
         try:
             plan = planner.effect(formula.root, requirement=requirement)
         except Mistake as mistake:
             raise mistake.shown_in(formula.text) from None
         last_rows = (atom.rows[-1] + atom.lookahead for atom in atoms(plan) if atom.reads_signals)
+        tubes = syntax.tube_names(formula)
         return cls(
             formula=formula,
             requirement=requirement,
@@ -67,9 +66,7 @@ class Effect:
             horizon=min(max(last_rows, default=0), grid.rows - 1),
             plan=plan,
             time=grid.as_written(time),
-            references={
-                name: _reference(name, references, time) for name in syntax.tube_names(formula)
-            },
+            references={n: _reference(n, references or {}, time) for n in tubes},
             has_arithmetic=any(isinstance(n, syntax.Arithmetic) for n in syntax.walk(formula.root)),
         )
 
@@ -119,14 +116,8 @@ class Effect:
     @property
     def thresholds(self) -> Mapping[str, tuple[float, ...]]:
         """The constants that each bare signal is compared with."""
-        found: dict[str, dict[float, None]] = {}
-        for node in syntax.walk(self.formula.root):
-            match node:
-                case syntax.Comparison(
-                    _, syntax.Signal(name), syntax.Number(value)
-                ) | syntax.Comparison(_, syntax.Number(value), syntax.Signal(name)):
-                    found.setdefault(name, {})[value] = None
-        return {name: tuple(constants) for name, constants in found.items()}
+        found = syntax.thresholds(self.formula)
+        return {t.name: values for t, values in found.items() if isinstance(t, syntax.Signal)}
 
     @property
     def tubes(self) -> Mapping[str, tuple[float, float]]:
@@ -137,23 +128,21 @@ class Effect:
                 found.setdefault(node.signal.name, (node.tau, node.epsilon))
         return found
 
-    def _certainty(self, values: Floats, known_rows: int) -> Verdicts:
+    def _certainty(self, values: Floats, known_rows: int) -> Truths:
         signals = self._signals(values, min(known_rows - 1, self.horizon))
         return self._per_run(Certainty(signals, self._time, self.references, known_rows), values)
 
     def _signals(self, values: Floats, last_row: int | None = None) -> dict[str, Floats]:
         rows = 1 + (self.horizon if last_row is None else last_row)
         if values.ndim != 3 or values.shape[1] != len(self.names) or values.shape[2] < rows:
-            raise ValueError(
-                f"Expected values of shape (runs, {len(self.names)}, at least {rows}), "
-                f"but received {values.shape}."
-            )
+            shape = f"(runs, {len(self.names)}, at least {rows})"
+            raise ValueError(f"Expected values of shape {shape}, but received {values.shape}.")
         return {name: values[:, column] for column, name in enumerate(self.names)}
 
-    def _per_run(self, semantics: Semantics, values: Floats) -> Verdicts:
+    def _per_run(self, semantics: Semantics, values: Floats) -> Truths:
         with np.errstate(all="ignore"):
-            verdicts = semantics.evaluate(self._plan)[:, 0]
-        return verdicts if len(verdicts) == len(values) else verdicts.repeat(len(values))
+            truths = semantics.evaluate(self._plan)[:, 0]
+        return truths if len(truths) == len(values) else truths.repeat(len(values))
 
 
 def _reference(name: str, references: Mapping[str, Floats], time: Floats) -> Floats:

@@ -117,7 +117,7 @@ def _misplaced(before: str, found: str) -> str:
         return 'This ")" closes no bracket. Remove it, or add the "(".'
     if found in ("not", "always", "eventually"):
         return f'"{found}" cannot stand here. Join conditions with "and", "or" or "implies".'
-    if found in KEYWORDS[:-2] or found[0] in ")<>=!*/":
+    if found in ("and", "or", "implies", "until") or found[0] in ")<>=!*/":
         return f'Something is missing before "{found}". Add a signal, a number or a condition.'
     if found[0].isalnum() or found[0] in "_(`'":
         return (

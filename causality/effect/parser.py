@@ -98,13 +98,13 @@ class _Builder(Transformer[Token, _Phrase]):
 
     def formula(self, parts: list[Any]) -> _Phrase:
         *premises, conclusion = (part.condition() for part in parts[::2])
-        return _enclosing(syntax.Or((*map(syntax.Not, premises), conclusion)), parts)
+        return _enclosing(syntax.Connective("or", (*map(syntax.Not, premises), conclusion)), parts)
 
     def disjunction(self, parts: list[Any]) -> _Phrase:
-        return _enclosing(syntax.Or(tuple(part.condition() for part in parts[::2])), parts)
+        operands = tuple(part.condition() for part in parts[::2])
+        return _enclosing(syntax.Connective(str(parts[1]), operands), parts)
 
-    def conjunction(self, parts: list[Any]) -> _Phrase:
-        return _enclosing(syntax.And(tuple(part.condition() for part in parts[::2])), parts)
+    conjunction = disjunction
 
     def until(self, parts: list[Any]) -> _Phrase:
         left, _, window, right = parts
@@ -115,8 +115,7 @@ class _Builder(Transformer[Token, _Phrase]):
 
     def prefixed(self, parts: list[Any]) -> _Phrase:
         keyword, window, operand = parts
-        operator = syntax.Always if keyword == "always" else syntax.Eventually
-        return _enclosing(operator(window, operand.condition()), parts)
+        return _enclosing(syntax.Quantifier(str(keyword), window, operand.condition()), parts)
 
     def comparison(self, parts: list[Any]) -> _Phrase:
         left, operator, right, *rest = parts
@@ -125,7 +124,7 @@ class _Builder(Transformer[Token, _Phrase]):
                 _start(rest[0]),
                 'Comparisons cannot be chained. Write "a < b and b < c" for "a < b < c".',
             )
-        return _enclosing(syntax.Comparison(str(operator), left.term(), right.term()), parts)
+        return _enclosing(syntax.Relation(str(operator), left.term(), right.term()), parts)
 
     def sum(self, parts: list[Any]) -> _Phrase:
         operands = tuple(part.term() for part in parts[::2])
@@ -203,7 +202,7 @@ def _leaves(position: int, arguments: list[_Phrase]) -> syntax.Leaves:
     signal, tau, epsilon = arguments
     if not isinstance(signal.node, syntax.Signal):
         raise Mistake(signal.position, f"leaves needs the name of a signal here. {usage}")
-    for role, margin in (("tau", tau), ("epsilon", epsilon)):
-        if margin.constant(role) < 0:
-            raise Mistake(margin.position, f"{role} cannot be negative. {usage}")
+    for role, size in (("tau", tau), ("epsilon", epsilon)):
+        if size.constant(role) < 0:
+            raise Mistake(size.position, f"{role} cannot be negative. {usage}")
     return syntax.Leaves(signal.node, tau.constant("tau"), epsilon.constant("epsilon"))

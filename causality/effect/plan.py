@@ -9,15 +9,13 @@ import numpy as np
 from attrs import Factory, define, frozen
 
 from bridge.arrays import Floats
+from bridge.scenario.grid import ROUNDING
 from causality.effect import syntax
 from causality.effect.mistakes import Mistake
 
-_SNAP = 1e-6
-"""A time this close to a grid point, in steps, is that grid point."""
-
 
 @frozen
-class Gap:
+class Unmatched:
     """Half of `leaves`: one trace has no sample within `reach` rows and epsilon of the other."""
 
     name: str
@@ -31,19 +29,21 @@ class Gap:
 class Atom:
     """A condition without operands, on the rows where it is needed."""
 
-    predicate: syntax.Comparison | syntax.Flag | Gap
+    predicate: syntax.Relation | syntax.Flag | Unmatched
     rows: range
     reads_signals: bool = True
 
     @property
     def lookahead(self) -> int:
         """How many later rows of the run its value at one row depends on."""
-        gap = self.predicate
-        return gap.reach if isinstance(gap, Gap) and gap.from_reference else 0
+        half = self.predicate
+        return half.reach if isinstance(half, Unmatched) and half.from_reference else 0
 
 
 @frozen
 class Negation:
+    """`not`."""
+
     operand: Plan
 
 
@@ -56,7 +56,7 @@ class Junction:
 
 
 @frozen
-class Sweep:
+class Sliding:
     """`always` if `every`, else `eventually`: `count` windows over the operand's rows."""
 
     every: bool
@@ -66,7 +66,7 @@ class Sweep:
 
 
 @frozen
-class Wait:
+class Waiting:
     """`until` at `count` rows. The rows of `right` start `delay` after those of `left`."""
 
     left: Plan
@@ -76,25 +76,26 @@ class Wait:
     count: int
 
 
-Plan = Atom | Negation | Junction | Sweep | Wait
+Plan = Atom | Negation | Junction | Sliding | Waiting
 
 
 def atoms(plan: Plan) -> Iterator[Atom]:
     match plan:
         case Atom():
             yield plan
-        case Negation() | Sweep():
+        case Negation() | Sliding():
             yield from atoms(plan.operand)
         case Junction():
             for operand in plan.operands:
                 yield from atoms(operand)
-        case Wait():
-            yield from atoms(plan.left)
-            yield from atoms(plan.right)
+        case Waiting():
+            yield from (*atoms(plan.left), *atoms(plan.right))
 
 
 @frozen
-class Grid:
+class Timeline:
+    """Turns the times that a formula names into rows of a run."""
+
     start: float
     end: float
     rows: int
@@ -112,7 +113,7 @@ class Grid:
         """A duration in steps: whole if only rounding says otherwise, and never far off grid."""
         steps = min(max(duration / self.step, -2.0), self.rows + 1.0)
         whole = round(steps)
-        return whole if abs(steps - whole) <= _SNAP + self.rounding / self.step else steps
+        return whole if abs(steps - whole) <= ROUNDING + self.rounding / self.step else steps
 
     def as_written(self, time: Floats) -> Floats:
         """Grid times as a person writes them, so that `time <= 0.3` holds at 3 * 0.1."""
@@ -124,7 +125,7 @@ class Grid:
 class Planner:
     """Makes the plan of one formula, and collects what the user should know about it."""
 
-    grid: Grid
+    grid: Timeline
     warnings: list[str] = Factory(list)
 
     def effect(self, root: syntax.Condition, *, requirement: bool) -> Plan:
@@ -132,11 +133,10 @@ class Planner:
         plan = self._plan(root, range(self.grid.rows), nested=False)
         timed = [isinstance(part, syntax.Temporal) for part in _outermost(root)]
         if not all(timed):
-            plan = Sweep(requirement, plan, self.grid.rows, 1)
+            plan = Sliding(requirement, plan, self.grid.rows, 1)
         if any(timed) and not all(timed):
-            reading, operator = (
-                ("at all times", "always") if requirement else ("at some time", "eventually")
-            )
+            reading = "at all times" if requirement else "at some time"
+            operator = "always" if requirement else "eventually"
             self.warnings.append(
                 f'The formula has conditions outside its temporal operators. They mean "{reading}",'
                 " and the operators look at the run from its start, not from that time. "
@@ -146,19 +146,18 @@ class Planner:
 
     def _plan(self, node: syntax.Condition, rows: range, *, nested: bool) -> Plan:
         match node:
-            case syntax.Comparison() | syntax.Flag():
-                return Atom(
-                    node, rows, any(isinstance(n, syntax.Signal) for n in syntax.walk(node))
-                )
+            case syntax.Relation() | syntax.Flag():
+                reads_signals = any(isinstance(n, syntax.Signal) for n in syntax.walk(node))
+                return Atom(node, rows, reads_signals)
             case syntax.Leaves():
                 reach = math.floor(self.grid.steps(node.tau))
-                gaps = (Gap(node.signal.name, reach, node.epsilon, way) for way in (False, True))
-                return Junction(False, tuple(Atom(gap, rows) for gap in gaps))
+                ways = (Unmatched(node.signal.name, reach, node.epsilon, r) for r in (False, True))
+                return Junction(False, tuple(Atom(way, rows) for way in ways))
             case syntax.Not():
                 return Negation(self._plan(node.operand, rows, nested=nested))
-            case syntax.And() | syntax.Or():
+            case syntax.Connective():
                 operands = [self._plan(operand, rows, nested=nested) for operand in node.operands]
-                return Junction(isinstance(node, syntax.And), tuple(operands))
+                return Junction(node.operator == "and", tuple(operands))
             case _:
                 return self._temporal(node, rows if nested else range(1), nested=nested)
 
@@ -169,9 +168,9 @@ class Planner:
         if isinstance(node, syntax.Until):
             left = self._plan(node.left, range(rows.start, seen.stop), nested=True)
             right = self._plan(node.right, seen, nested=True)
-            return Wait(left, right, offsets.start, len(offsets), len(rows))
+            return Waiting(left, right, offsets.start, len(offsets), len(rows))
         operand = self._plan(node.operand, seen, nested=True)
-        return Sweep(isinstance(node, syntax.Always), operand, len(offsets), len(rows))
+        return Sliding(node.operator == "always", operand, len(offsets), len(rows))
 
     def _offsets(self, window: syntax.Window | None, rows: range, *, nested: bool) -> range:
         """The rows of a window, counted from each of the rows at which it is evaluated."""
@@ -212,7 +211,7 @@ class Planner:
 
 def _outermost(node: syntax.Node) -> Iterator[syntax.Node]:
     """The parts that `not`, `and` and `or` join at the top of a formula."""
-    if isinstance(node, syntax.Not | syntax.And | syntax.Or):
+    if isinstance(node, syntax.Not | syntax.Connective):
         for child in syntax.children(node):
             yield from _outermost(child)
     else:

@@ -12,8 +12,8 @@ from attrs import evolve, frozen
 
 from bridge.arrays import Floats
 from causality.effect import syntax, windows
-from causality.effect.plan import Atom, Gap, Junction, Negation, Plan, Sweep, Wait
-from causality.effect.windows import Verdicts
+from causality.effect.plan import Atom, Junction, Negation, Plan, Sliding, Unmatched, Waiting
+from causality.effect.windows import Truths
 
 _UNARY: dict[str, np.ufunc] = {"-": np.negative, "abs": np.absolute}
 _BINARY: dict[str, np.ufunc] = {
@@ -26,7 +26,7 @@ _BINARY: dict[str, np.ufunc] = {
 
 @frozen
 class Semantics(ABC):
-    """Arrays have shape (runs, rows), with 1 along an axis on which they do not vary."""
+    """Evaluates plans. Arrays are (runs, rows), with 1 along an axis on which they do not vary."""
 
     signals: Mapping[str, Floats]
     time: Floats
@@ -39,14 +39,14 @@ class Semantics(ABC):
     false: ClassVar[float]
 
     @abstractmethod
-    def atom(self, atom: Atom) -> Verdicts: ...
+    def atom(self, atom: Atom) -> Truths: ...
 
-    def evaluate(self, plan: Plan) -> Verdicts:
+    def evaluate(self, plan: Plan) -> Truths:
         match plan:
             case Atom():
                 return self.atom(plan)
             case Negation():
-                result: Verdicts = self.negate(self.evaluate(plan.operand))
+                result: Truths = self.negate(self.evaluate(plan.operand))
                 return result
             case Junction():
                 combine = self.both if plan.every else self.either
@@ -54,11 +54,11 @@ class Semantics(ABC):
                 for operand in plan.operands[1:]:
                     result = combine(result, self.evaluate(operand))
                 return result
-            case Sweep():
+            case Sliding():
                 combine = self.both if plan.every else self.either
                 result = windows.slide(combine, self.evaluate(plan.operand), plan.width, plan.count)
                 return _padded(result, plan.count, self.true if plan.every else self.false)
-            case Wait():
+            case Waiting():
                 left, right = self.evaluate(plan.left), self.evaluate(plan.right)
                 result = windows.until(
                     self.both, self.either, left[:, plan.delay :], right, plan.width, plan.count
@@ -72,7 +72,7 @@ class Semantics(ABC):
     def comparison(self, atom: Atom) -> tuple[str, Floats, Floats | float]:
         """Every atom compares two things: the operator, and the two on the atom's rows."""
         predicate, rows = atom.predicate, atom.rows
-        if isinstance(predicate, Gap):
+        if isinstance(predicate, Unmatched):
             traces = [self.signals[predicate.name], self.references[predicate.name][None]]
             values, samples = reversed(traces) if predicate.from_reference else traces
             return ">", windows.nearest(values, samples, rows, predicate.reach), predicate.epsilon
@@ -114,9 +114,9 @@ class Truth(Semantics):
     true = True
     false = False
 
-    def atom(self, atom: Atom) -> Verdicts:
+    def atom(self, atom: Atom) -> Truths:
         operator, left, right = self.comparison(atom)
-        holds: Verdicts = _BINARY[operator](left, right)
+        holds: Truths = _BINARY[operator](left, right)
         return holds
 
 
@@ -131,7 +131,7 @@ class Robustness(Semantics):
     true = np.inf
     false = -np.inf
 
-    def atom(self, atom: Atom) -> Verdicts:
+    def atom(self, atom: Atom) -> Truths:
         operator, left, right = self.comparison(atom)
         if isinstance(atom.predicate, syntax.Flag) or not atom.reads_signals:
             return np.where(_BINARY[operator](left, right), self.true, self.false)
@@ -141,7 +141,7 @@ class Robustness(Semantics):
         margin[np.isnan(margin)] = 0
         return -margin if operator == "==" else margin
 
-    def margins(self, plan: Plan, rows: int = 1, *, negated: bool = False) -> Iterator[Verdicts]:
+    def margins(self, plan: Plan, rows: int = 1, *, negated: bool = False) -> Iterator[Truths]:
         """The robustness on the first `rows` rows, in parts of which it is the greatest."""
         match plan:
             case Negation():
@@ -149,7 +149,7 @@ class Robustness(Semantics):
             case Junction() if plan.every == negated:
                 for operand in plan.operands:
                     yield from self.margins(operand, rows, negated=negated)
-            case Sweep(count=1) if plan.every == negated:
+            case Sliding(count=1) if plan.every == negated:
                 yield from self.margins(plan.operand, plan.width, negated=negated)
             case _:
                 robustness = self.evaluate(plan)[:, :rows]
@@ -165,22 +165,20 @@ class Certainty(Semantics):
     true = 1
     false = -1
 
-    def atom(self, atom: Atom) -> Verdicts:
+    def atom(self, atom: Atom) -> Truths:
         known = atom.rows
         if atom.reads_signals and self.known_rows < len(self.time):
             known = range(known.start, min(known.stop, self.known_rows - atom.lookahead))
         if not known:
             return np.zeros((1, len(atom.rows)), np.int8)
         operator, left, right = self.comparison(evolve(atom, rows=known))
-        signs = _BINARY[operator](left, right).view(np.int8) * 2 - 1
+        signs = 2 * _BINARY[operator](left, right).astype(np.int8) - 1
         signs[np.isnan(left) | np.isnan(right)] = 0
         return _padded(signs, len(atom.rows), 0)
 
 
-def _padded(verdicts: Verdicts, count: int, value: float) -> Verdicts:
-    """The verdicts, followed by `value` to make up `count` rows."""
-    if verdicts.shape[1] == count:
-        return verdicts
-    result = np.full((len(verdicts), count), value, verdicts.dtype)
-    result[:, : verdicts.shape[1]] = verdicts
-    return result
+def _padded(truths: Truths, count: int, value: float) -> Truths:
+    """The truths, followed by `value` to make up `count` rows."""
+    if truths.shape[1] == count:
+        return truths
+    return np.hstack([truths, np.full((len(truths), count - truths.shape[1]), value, truths.dtype)])

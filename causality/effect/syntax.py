@@ -9,6 +9,8 @@ from attrs import field, frozen
 
 @frozen
 class Number:
+    """A constant."""
+
     value: float
 
 
@@ -19,6 +21,8 @@ class Time:
 
 @frozen
 class Signal:
+    """A variable of the model, by its name there."""
+
     name: str
 
 
@@ -39,7 +43,9 @@ class Arithmetic:
 
 
 @frozen
-class Comparison:
+class Relation:
+    """Two terms compared with one of `< <= > >= == !=`."""
+
     operator: str
     left: Term
     right: Term
@@ -63,27 +69,28 @@ class Leaves:
 
 @frozen
 class Not:
+    """The opposite of a condition."""
+
     operand: Condition
 
 
 @frozen
-class And:
-    operands: tuple[Condition, ...]
+class Connective:
+    """Conditions joined by `and`, or by `or`."""
 
-
-@frozen
-class Or:
+    operator: str
     operands: tuple[Condition, ...]
 
 
 @frozen
 class Window:
+    """The times at which a temporal operator looks, in seconds."""
+
     start: float
     end: float
     includes_start: bool
     includes_end: bool
-    position: int = field(default=0, eq=False)
-    """Where the window stands in the formula's text."""
+    position: int = field(default=0, eq=False)  # in the formula's text
 
     def __str__(self) -> str:
         opening = "[" if self.includes_start else "("
@@ -92,27 +99,26 @@ class Window:
 
 
 @frozen
-class Always:
-    window: Window | None
-    operand: Condition
+class Quantifier:
+    """`always` or `eventually`: a condition at every time of a window, or at some time."""
 
-
-@frozen
-class Eventually:
+    operator: str
     window: Window | None
     operand: Condition
 
 
 @frozen
 class Until:
+    """`right` holds at some time of the window, and `left` from now to just before it."""
+
     window: Window | None
     left: Condition
     right: Condition
 
 
 Term = Number | Time | Signal | Unary | Arithmetic
-Temporal = Always | Eventually | Until
-Condition = Comparison | Flag | Leaves | Not | And | Or | Temporal
+Temporal = Quantifier | Until
+Condition = Relation | Flag | Leaves | Not | Connective | Temporal
 Node = Term | Condition
 
 
@@ -133,11 +139,11 @@ def children(node: Node) -> tuple[Node, ...]:
             return ()
         case Leaves():
             return (node.signal,)
-        case Unary() | Flag() | Not() | Always() | Eventually():
+        case Unary() | Flag() | Not() | Quantifier():
             return (node.operand,)
-        case Comparison() | Until():
+        case Relation() | Until():
             return (node.left, node.right)
-        case Arithmetic() | And() | Or():
+        case Arithmetic() | Connective():
             return node.operands
 
 
@@ -158,3 +164,15 @@ def signal_names(formula: Formula) -> tuple[str, ...]:
 def tube_names(formula: Formula) -> tuple[str, ...]:
     """The signals for which `leaves` needs a reference trace."""
     return tuple(dict.fromkeys(n.signal.name for n in walk(formula.root) if isinstance(n, Leaves)))
+
+
+def thresholds(formula: Formula) -> dict[Term, tuple[float, ...]]:
+    """The constants that each term is compared with. `a < b` compares `a - b` with 0."""
+    found: dict[Term, dict[float, None]] = {}
+    for node in walk(formula.root):
+        match node:
+            case Relation(_, term, Number(value)) | Relation(_, Number(value), term):
+                found.setdefault(term, {})[value] = None
+            case Relation(_, left, right):
+                found.setdefault(Arithmetic(("-",), (left, right)), {})[0.0] = None
+    return {term: tuple(values) for term, values in found.items()}

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from bridge.arrays import Floats
 
-Verdicts = NDArray[Any]
+Truths = NDArray[Any]
 """A value per run and row, ordered from false to true: Booleans, signs or robustness."""
 
 _WIDEST_SCAN = 256
-"""Up to this reach, trying every offset is faster than sorting."""
+"""Up to about this reach, trying every offset takes less time than sorting."""
 
 
 def _doublings(width: int) -> Iterator[int]:
@@ -24,23 +24,23 @@ def _doublings(width: int) -> Iterator[int]:
         covered += shift
 
 
-def slide(combine: np.ufunc, verdicts: Verdicts, width: int, count: int) -> Verdicts:
+def slide(combine: np.ufunc, truths: Truths, width: int, count: int) -> Truths:
     """`combine` over rows k .. k + width - 1, as far as they exist, for the first `count` k."""
-    result: Verdicts
+    result: Truths
     if count == 1:
-        result = combine.reduce(verdicts[:, :width], axis=1, keepdims=True)
-    elif width >= verdicts.shape[1]:
-        result = combine.accumulate(verdicts[:, ::-1], axis=1)[:, ::-1]
+        result = combine.reduce(truths[:, :width], axis=1, keepdims=True)
+    elif width >= truths.shape[1]:
+        result = combine.accumulate(truths[:, ::-1], axis=1)[:, ::-1]
     else:
-        result = verdicts.copy()
+        result = truths.copy()
         for shift in _doublings(width):
             result[:, :-shift] = combine(result[:, :-shift], result[:, shift:])
     return result[:, :count]
 
 
 def until(
-    both: np.ufunc, either: np.ufunc, left: Verdicts, right: Verdicts, width: int, count: int
-) -> Verdicts:
+    both: np.ufunc, either: np.ufunc, left: Truths, right: Truths, width: int, count: int
+) -> Truths:
     """Whether `right` holds in rows k .. k + width - 1, and `left` from k to just before it."""
     left, result = (side.copy() for side in np.broadcast_arrays(left, right))
     if count == 1:

@@ -69,19 +69,10 @@ class Margin:
 def margins(formula: str) -> tuple[Margin, ...]:
     """Each comparison that is more than a signal against a number, as a term against a number."""
     try:
-        root = parse(formula).root
+        found = syntax.thresholds(parse(formula))
     except InputError:  # a later release may have written it, and the signals can still be drawn
         return ()
-    found: dict[syntax.Term, dict[float, None]] = {}
-    for node in syntax.walk(root):
-        match node:
-            case syntax.Comparison(_, term, syntax.Number(value)) | syntax.Comparison(
-                _, syntax.Number(value), term
-            ):
-                found.setdefault(term, {})[value] = None
-            case syntax.Comparison(_, left, right):
-                found.setdefault(syntax.Arithmetic(("-",), (left, right)), {})[0.0] = None
-    computed = (Margin(term, tuple(values)) for term, values in found.items())
+    computed = (Margin(term, values) for term, values in found.items())
     return tuple(m for m in computed if m.names and not isinstance(m.term, syntax.Signal))
 
 
