@@ -65,6 +65,11 @@ def as_cell(text: str) -> str:
     return f"'{text}" if runs else text
 
 
+def seconds(time: float) -> str:
+    """A time in full, without its unit and without the noise in its last bits: 17280230, 0.3."""
+    return f"{time + 0.0:.15g}"
+
+
 def _is_binary(start: str) -> bool:
     written = start.rstrip("\0") or start  # a logger that loses power leaves zeros at the end
     controls = len(_CONTROL_CHARACTERS.findall(written))
