@@ -29,10 +29,12 @@ _LINES_SHOWN = 8
 
 def library(fmu: Fmu, interface: Interface) -> Path:
     """Where the binary for this platform belongs."""
-    platform = fmpy.platform_tuple if fmu.version == 3 else fmpy.platform
-    return fmu.folder.joinpath(
-        "binaries", platform, interface.identifier + fmpy.sharedLibraryExtension
-    )
+    name = interface.identifier + fmpy.sharedLibraryExtension
+    return fmu.folder / "binaries" / _platform(fmu.version) / name
+
+
+def _platform(version: int) -> str:
+    return str(fmpy.platform_tuple if version == 3 else fmpy.platform)
 
 
 def needs_compiling(fmu: Fmu, interface: Interface | None = None) -> bool:
@@ -65,13 +67,22 @@ def provide_binary(fmu: Fmu, model_exchange: bool) -> None:
         )
 
 
+def obstacle(fmu: Fmu) -> str | None:
+    """Why an FMU cannot run here, as far as that shows without loading or compiling it."""
+    if not needs_compiling(fmu):
+        try:
+            provide_binary(fmu, model_exchange=not fmu.co_simulation)
+        except InputError as error:
+            return str(error).replace(str(fmu.path), fmu.path.name)
+    return None
+
+
 def compile_sources(path: Path, folder: Path) -> None:
     """Give the FMU unpacked in `folder` binaries for this platform. They are compiled once."""
 
     def build(draft: Path) -> None:
         model, _ = parse(path, folder)
-        platform = fmpy.platform if model.fmiMajorVersion == 2 else fmpy.platform_tuple
-        binaries = draft / "binaries" / platform
+        binaries = draft / "binaries" / _platform(model.fmiMajorVersion)
         binaries.mkdir(parents=True)
         interfaces = (model.coSimulation, model.modelExchange)
         for identifier in {Path(each.modelIdentifier).name for each in interfaces if each}:

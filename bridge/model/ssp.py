@@ -9,9 +9,10 @@ from typing import NamedTuple
 from bridge.errors import InputError, listing, suggestion
 from bridge.model.archive import unpack
 from bridge.model.description import Experiment, Fmu, read_description
-from bridge.model.ssp_xml import Document, Element, Unit, find, tag
+from bridge.model.ssp_xml import Document, Element, find, tag
 from bridge.model.system import Blueprint, Connection, common_experiment
 from bridge.model.variables import Variable
+from bridge.units import Unit, convert
 
 _STRUCTURE = "SystemStructure.ssd"
 _FMU_TYPE = "application/x-fmu-sharedlibrary"
@@ -39,6 +40,8 @@ def read_package(path: Path, folder: Path) -> Blueprint:
 
 
 class _Package:
+    """An unpacked package, while it is being read."""
+
     def __init__(self, path: Path, folder: Path) -> None:
         self._path, self._folder = path, folder
         label = f"{path}: {_STRUCTURE}"
@@ -222,10 +225,8 @@ class _Package:
         wanted = self._unit(variable.unit, member.units)
         if not (given and wanted):
             return value
-        if conversion := given.to(wanted):
-            return conversion[0] * value + conversion[1]
-        if shown := variable.display_units.get(given.name):
-            return (value - shown[1]) / shown[0]
+        if (converted := convert(value, given, wanted, variable.display_units)) is not None:
+            return converted
         raise document.error(
             element,
             f'parameter "{name}" is given in {given.name}, and no conversion to its unit is '

@@ -4,13 +4,14 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import attrs
 from lxml import etree
 
 from bridge.errors import InputError
+from bridge.units import Unit
 
 Element = Any
 
@@ -91,7 +92,7 @@ class Document:
             raise self.error(element, f'the source "{source}" is not in the package. Add it.')
         return file
 
-    def units(self, definitions: Iterable[Element]) -> dict[str, "Unit"]:
+    def units(self, definitions: Iterable[Element]) -> dict[str, Unit]:
         """The units that `Unit` elements define, in SSP or in FMI."""
         return {
             unit.get("name"): Unit(
@@ -103,23 +104,6 @@ class Document:
             for unit in definitions
             for base in find(unit, "BaseUnit")
         }
-
-
-class Unit(NamedTuple):
-    """`factor * value + offset` is in SI units. Without `dimensions`, only its name is known."""
-
-    name: str
-    dimensions: tuple[float, ...] | None = None
-    factor: float = 1.0
-    offset: float = 0.0
-
-    def to(self, other: "Unit") -> tuple[float, float] | None:
-        """The factor and offset that convert to `other`, or None where nothing does."""
-        if self.dimensions is None or other.dimensions is None:
-            return (1.0, 0.0) if self.name == other.name else None
-        if self.dimensions != other.dimensions or not other.factor:
-            return None
-        return self.factor / other.factor, (self.offset - other.offset) / other.factor
 
 
 def tag(element: Element) -> str:

@@ -9,6 +9,7 @@ from bridge.errors import InputError, suggestion
 from bridge.model.archive import unpack
 from bridge.model.description import Experiment, Fmu, read_description
 from bridge.model.variables import Address, Variable
+from bridge.units import same_unit
 
 
 @attrs.frozen
@@ -73,6 +74,12 @@ class System:
                 "Only real, integer, enumeration and Boolean variables can be used here."
             )
         return variable
+
+    def start_value(self, variable: Variable) -> float | None:
+        """None where the model calculates it, or it is no number."""
+        given = self.parameters.get(variable.name, variable.start)
+        known = variable.numeric and (variable.presettable or variable.variability == "constant")
+        return given if known and not isinstance(given, str) else None
 
     def feeds(self) -> dict[Address, Connection]:
         """The connection that drives each connected input."""
@@ -159,7 +166,7 @@ def _check_connections(system: System) -> list[str]:
                 f"{written} passes {source.type} to an input of type {sink.type}, so a value "
                 f"outside {low:.0f} to {high:.0f} would arrive wrong."
             )
-        if sink.unit and source.unit and sink.unit != source.unit and not scaled:
+        if sink.unit and source.unit and not same_unit(sink.unit, source.unit) and not scaled:
             warnings.append(
                 f"{written} passes {source.unit} to an input in {sink.unit}, unconverted."
             )

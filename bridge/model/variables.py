@@ -107,3 +107,11 @@ class Variable:
             "structuralParameter": "a structural parameter",
             "independent": "the time",
         }.get(self.causality, "an internal variable")
+
+    def text(self, value: float | None) -> str:
+        """A value as a user would write it: 2.5, true, or the item of an enumeration."""
+        if value is None:
+            return ""
+        if self.kind == "boolean":
+            return str(bool(value)).lower()
+        return next((name for name, item in self.items.items() if item == value), f"{value:.15g}")

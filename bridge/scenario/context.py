@@ -13,7 +13,8 @@ from bridge.scenario.grid import ROUNDING, Grid
 from bridge.scenario.routes import Route, Router
 from bridge.traces import Column
 
-_DEFAULT_STEPS, _FEW_STEPS = 1000, 50
+_DEFAULT_STEPS = 1000  # where nothing gives a step; simulation tools default to 500 or so
+_FEW_STEPS = 50  # by judgement: with fewer rows, a trace more likely lists corners than samples
 
 
 def choose_grid(

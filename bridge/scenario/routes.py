@@ -12,13 +12,15 @@ from bridge.model.variables import Address, Variable
 
 
 class RouteKind(enum.StrEnum):
+    """The ways to force a variable, in the order in which they are listed to the user."""
+
     INPUT = "input"
-    TUNABLE_PARAMETER = "tunable parameter"
-    FIXED_PARAMETER = "fixed parameter"
-    START_VALUE = "start value"
     PORT = "override port"
     CONNECTION = "connection"
     STATE = "state"
+    TUNABLE_PARAMETER = "tunable parameter"
+    FIXED_PARAMETER = "fixed parameter"
+    START_VALUE = "start value"
 
 
 @attrs.frozen
@@ -131,8 +133,13 @@ class Router:
             for name, variable in self._system.variables.items()
             if (route := self.find(variable))
         }
-        plumbing = {end.address for route in routes.values() for end in route.port or ()}
-        return {n: route for n, route in routes.items() if route.variable.address not in plumbing}
+        in_ports = {end.address for route in routes.values() for end in route.port or ()}
+        return {n: route for n, route in routes.items() if route.variable.address not in in_ports}
+
+    def reachable_by_kind(self) -> dict[str, Route]:
+        """The same, with those that can change during a run first."""
+        kinds = list(RouteKind)
+        return dict(sorted(self.reachable().items(), key=lambda each: kinds.index(each[1].kind)))
 
     def _port(self, variable: Variable) -> tuple[Variable, Variable] | None:
         known = self._system.variables

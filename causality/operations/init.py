@@ -9,22 +9,22 @@ from pathlib import Path
 import numpy as np
 
 from bridge.errors import InputError, listing
+from bridge.model.sources import obstacle
 from bridge.model.system import System
 from bridge.model.variables import Address
 from bridge.open_model import Model
 from bridge.scenario.columns import match_columns
 from bridge.scenario.context import choose_grid, missing_inputs
-from bridge.scenario.routes import Route, RouteKind
+from bridge.scenario.routes import Route, RouteKind, Router
 from bridge.traces import Column, Trace, read_trace
 from causality.analysis.search_settings import Search
 from causality.effect import parse, signal_names
 from causality.files import check_writable, create_text
-from causality.operations.inspect import obstacle, ordered_routes, start_value, value_text
 from causality.tables import one_line
 
 _COLUMNS_LISTED = 100
-_RELATIVE = 0.2
-_RANKS = {"input": 0, "parameter": 0, "output": 1}
+_RELATIVE = 0.2  # a guess for the user to edit
+_RANKS = {"input": 0, "parameter": 0, "output": 1}  # which of several aliases is listed
 
 
 def write_template(model: Path, output: Path, trace: Path | None = None) -> list[str]:
@@ -94,7 +94,7 @@ def _match(
 def _one_name_each(system: System) -> dict[str, Route]:
     """Of aliases the input, parameter or output, and of a connection its output."""
     variables, feeds = system.variables, system.feeds()
-    routes = ordered_routes(system)
+    routes = Router(system).reachable_by_kind()
     chosen: dict[Address, str] = {}
     for name in sorted(routes, key=lambda name: _RANKS.get(variables[name].causality, 2)):
         if variables[name].address not in feeds:
@@ -147,7 +147,7 @@ def _parameters(
     yield "[parameters]"
     yield "# Parameters, start values and constant inputs that differ from the model's own."
     for name, route in routes.items():
-        value = start_value(system, route.variable)
+        value = system.start_value(route.variable)
         if route.variable.causality == "parameter" and value is not None and name not in recorded:
             boolean = route.variable.kind == "boolean"
             yield f"# {_key(name)} = {str(bool(value)).lower() if boolean else _number(value)}"
@@ -172,7 +172,7 @@ def _suspects(
                 "one value for the whole run" if route.constant else "forced over slices of time"
             )
         variable, column = route.variable, recorded.get(name)
-        start = start_value(system, variable)
+        start = system.start_value(variable)
         values = column.values[np.isfinite(column.values)] if column else np.array([])
         notes = [variable.description, f"in {variable.unit}" if variable.unit else ""]
         notes += [f"{item} is {value}" for item, value in variable.items.items()]
@@ -180,7 +180,7 @@ def _suspects(
             span = dict.fromkeys(f"{value:g}" for value in (values.min(), values.max()))
             notes.append(f"{' to '.join(span)} in the trace")
         elif start is not None:
-            notes.append(f"starts at {value_text(variable, start)}")
+            notes.append(f"starts at {variable.text(start)}")
         known = values if len(values) or route.holdable or start is None else np.array([start])
         note = one_line("; ".join(filter(None, (" ".join(each.split()) for each in notes))))
         yield f"# {_key(name)} = {_bounds(route, known)}" + (f"  # {note}" if note else "")

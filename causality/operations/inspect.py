@@ -7,11 +7,10 @@ from pathlib import Path
 
 from bridge.errors import InputError, suggestion
 from bridge.model.description import Fmu
-from bridge.model.sources import needs_compiling, provide_binary
+from bridge.model.sources import needs_compiling, obstacle
 from bridge.model.system import System
-from bridge.model.variables import Variable
 from bridge.open_model import Model
-from bridge.scenario.routes import Route, RouteKind, Router
+from bridge.scenario.routes import Route, Router
 from causality.analysis.analysis_file import load_analysis, located
 from causality.analysis.problem import open_model
 from causality.analysis.settings import Suspect
@@ -20,10 +19,6 @@ from causality.tables import aligned, counted, one_line
 
 _LISTED = 40
 _DESCRIPTION_LENGTH = 60
-_ORDER = (
-    *(RouteKind.INPUT, RouteKind.PORT, RouteKind.CONNECTION, RouteKind.STATE),
-    *(RouteKind.TUNABLE_PARAMETER, RouteKind.FIXED_PARAMETER, RouteKind.START_VALUE),
-)
 
 
 def inspect(
@@ -37,7 +32,8 @@ def inspect(
         system = stack.enter_context(open_model(analysis) if analysis else Model(path)).system
         heading = [*_members(system), *_proposed_run(system)]
     names = _matching(system, patterns)
-    routes = ordered_routes(system) | _named_ports(system, analysis.suspects if analysis else {})
+    routes = Router(system).reachable_by_kind()
+    routes |= _named_ports(system, analysis.suspects if analysis else {})
     most = None if everything else _LISTED
     paragraphs = [
         heading,
@@ -45,37 +41,6 @@ def inspect(
         _others(system, names, routes, most),
     ]
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines), system.warnings
-
-
-def ordered_routes(system: System) -> dict[str, Route]:
-    """The reachable variables by route, those that can change during a run first."""
-    routes = Router(system).reachable()
-    return dict(sorted(routes.items(), key=lambda entry: _ORDER.index(entry[1].kind)))
-
-
-def start_value(system: System, variable: Variable) -> float | None:
-    """None where the model calculates it, or it is no number."""
-    given = system.parameters.get(variable.name, variable.start)
-    known = variable.numeric and (variable.presettable or variable.variability == "constant")
-    return given if known and not isinstance(given, str) else None
-
-
-def value_text(variable: Variable, value: float | None) -> str:
-    if value is None:
-        return ""
-    if variable.kind == "boolean":
-        return str(bool(value)).lower()
-    return next((name for name, item in variable.items.items() if item == value), f"{value:.15g}")
-
-
-def obstacle(fmu: Fmu) -> str | None:
-    """Why an FMU cannot run here, as far as that shows without loading or compiling it."""
-    if not needs_compiling(fmu):
-        try:
-            provide_binary(fmu, model_exchange=not fmu.co_simulation)
-        except InputError as error:
-            return str(error).replace(str(fmu.path), fmu.path.name)
-    return None
 
 
 def _members(system: System) -> Iterator[str]:
@@ -97,8 +62,10 @@ def _members(system: System) -> Iterator[str]:
 def _capabilities(fmu: Fmu) -> Iterator[str]:
     if interface := fmu.co_simulation:
         traits = ["snapshots" if interface.snapshots else "no snapshots"]
-        traits += ["one instance per process"] * interface.once_per_process
-        traits += [f"an internal step of {fmu.internal_step:g} s"] if fmu.internal_step else []
+        if interface.once_per_process:
+            traits.append("one instance per process")
+        if fmu.internal_step:
+            traits.append(f"an internal step of {fmu.internal_step:g} s")
         yield f"Co-Simulation: {', '.join(traits)}"
     if fmu.model_exchange:
         states = counted(fmu.states, "continuous state")
@@ -147,7 +114,7 @@ def _reachable(system: System, routes: Mapping[str, Route], most: int | None) ->
             "whole run" if route.constant else "slices",
             route.variable.kind,
             route.variable.unit or "",
-            value_text(route.variable, start_value(system, route.variable)),
+            route.variable.text(system.start_value(route.variable)),
             _bounds_text(route),
             _brief(route.variable.description),
         )
