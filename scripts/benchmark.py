@@ -4,6 +4,7 @@ Example: python scripts/benchmark.py --quick mutants counterfactual
 """
 
 import argparse
+import ast
 import importlib
 import json
 import sys
@@ -14,14 +15,16 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from scripts.benchmarks.report import Options, Report, machine, targets_table
 
-PARTS = {
-    "counterfactual": "one run against simulate_fmu and against a bare C loop",
-    "baseline": "the vehicle's analysis against the paper's algorithms on stock libraries",
-    "workers": "two workers against one",
-    "mutants": "the paper's experiment on twelve systems",
-    "scaling": "time and memory up to a million steps",
-    "peer": "causes and time against the package actualcauses",
+SOURCES = {
+    file.stem: file.read_text(encoding="utf-8")
+    for file in sorted(Path(__file__).with_name("benchmarks").glob("*.py"))
 }
+PARTS = {
+    name: (ast.get_docstring(ast.parse(source)) or "").partition("\n")[0]
+    for name, source in SOURCES.items()
+    if "\ndef run(" in source
+}
+"""What each part measures. They are read as text, since importing one may need an extra."""
 
 
 def parse_arguments() -> argparse.Namespace:

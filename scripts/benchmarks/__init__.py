@@ -1,1 +1,1 @@
-"""The parts of scripts/benchmark.py. Each is a module with `run(options) -> Report`."""
+"""Each module here that defines `run(options) -> Report` is a part of scripts/benchmark.py."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from causality import Cause
 from fmus import write_example
-from tests.real import real_fmu
+from scripts.benchmarks.real import real_fmu
 
 
 def example(name: str, folder: Path, **changes: Any) -> Path:

@@ -1,4 +1,4 @@
-"""`fmucause explain` as a user runs it, in a process of its own."""
+"""`fmucause` as a user runs it, in a process of its own."""
 
 import contextlib
 import subprocess
@@ -16,36 +16,49 @@ SAMPLE_SECONDS = 0.05
 
 
 @attrs.frozen
-class Explained:
-    result: Result
+class Finished:
+    """What a command printed, and what it cost."""
+
+    output: str
     seconds: float
     """From the start of the process to its end."""
     peak_bytes: int
     """The resident memory of all its processes together, where it was watched."""
 
 
+@attrs.frozen
+class Explained(Finished):
+    """The same for `explain`, with its result."""
+
+    result: Result
+
+
 def run_explain(analysis: Path, *options: str, watch_memory: bool = False) -> Explained:
     saved = analysis.with_suffix(".json")
-    command = [sys.executable, "-m", "causality", "explain", analysis.name, *options]
-    peak, began = 0, time.perf_counter()
-    with subprocess.Popen(
-        [*command, "--json", saved.name],
-        cwd=analysis.parent,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-    ) as process:
+    arguments = ("explain", analysis.name, *options, "--json", saved.name)
+    done = run_command(analysis.parent, *arguments, watch_memory=watch_memory)
+    return Explained(done.output, done.seconds, done.peak_bytes, load_result(saved))
+
+
+def run_command(
+    folder: Path, *arguments: str, watch_memory: bool = False, may_fail: bool = False
+) -> Finished:
+    command = [sys.executable, "-m", "causality", *arguments]
+    peak, began, pipe = 0, time.perf_counter(), subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, stdout=pipe, stderr=pipe, text=True) as process:
         while True:
             try:
-                _, messages = process.communicate(timeout=SAMPLE_SECONDS if watch_memory else None)
+                output, messages = process.communicate(
+                    timeout=SAMPLE_SECONDS if watch_memory else None
+                )
                 break
             except subprocess.TimeoutExpired:
                 peak = max(peak, _resident_bytes(process.pid))
     seconds = time.perf_counter() - began
-    if process.returncode:
-        raise SystemExit(f"{analysis}: fmucause exited with {process.returncode}.\n{messages}")
-    progress(f"{' '.join([str(analysis), *options])}: {seconds:.2f} s")
-    return Explained(load_result(saved), seconds, peak)
+    if process.returncode and not may_fail:
+        raise SystemExit(f"{folder}: fmucause exited with {process.returncode}.\n{messages}")
+    progress(f"{folder}: {' '.join(arguments)}: {seconds:.2f} s")
+    return Finished(output, seconds, peak)
 
 
 def _resident_bytes(pid: int) -> int:

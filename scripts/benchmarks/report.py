@@ -53,6 +53,11 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join([lines[0], "|---" * len(headings) + "|", *lines[1:]])
 
 
+def table_of(rows: Sequence[Mapping[str, object]]) -> str:
+    """A table whose headings are the keys of its rows."""
+    return table(list(rows[0]), [list(row.values()) for row in rows])
+
+
 def targets_table(targets: Iterable[Target]) -> str:
     rows = [
         (t.measure, t.goal, t.measured, "not judged" if t.met is None else t.met) for t in targets

@@ -4,7 +4,7 @@ from typing import Any
 
 from scripts.benchmarks.analyses import example, in_words, spans
 from scripts.benchmarks.command import SAMPLE_SECONDS, run_explain
-from scripts.benchmarks.report import Options, Report, Target, figure, table
+from scripts.benchmarks.report import Options, Report, Target, figure, table_of
 
 _STEPS = (1_000, 10_000, 100_000, 1_000_000)
 
@@ -29,7 +29,7 @@ def run(options: Options) -> Report:
         "`fmucause explain` on the vehicle with shorter and shorter steps, on all cores, from the "
         "start of the process to the saved result. The peak is the resident memory of all its "
         f"processes together, sampled every {SAMPLE_SECONDS:g} s; shared pages count in each.",
-        table(list(last), [list(row.values()) for row in rows]),
+        table_of(rows),
     ]
     target = Target(
         "ten times the steps",

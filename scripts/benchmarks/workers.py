@@ -3,7 +3,7 @@
 from bridge.open_model import available_cores
 from scripts.benchmarks.analyses import in_words, mass_damper, spans
 from scripts.benchmarks.command import run_explain
-from scripts.benchmarks.report import Options, Report, Target, table
+from scripts.benchmarks.report import Options, Report, Target, table_of
 
 
 def run(options: Options) -> Report:
@@ -28,7 +28,7 @@ def run(options: Options) -> Report:
         "suspects, from the start of the process. Causes count as identical when their order, "
         "slices, contingencies and every value of their witnesses are.",
         "**Quick mode searched single variables on two slices only.**" * options.quick,
-        table(list(rows[0]), [list(row.values()) for row in rows]),
+        table_of(rows),
     ]
     judged = not identical or (not options.quick and available_cores() > 1)
     target = Target(
