@@ -1,4 +1,6 @@
-"""Names for the array types that cross module boundaries."""
+"""The array types that cross module boundaries."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
+
+
+class Ends(NamedTuple):
+    """Where each run of a batch ended, and whether by a failure."""
+
+    last_rows: Ints
+    """-1 for a run that failed before its first row."""
+    failed: Bools

@@ -3,7 +3,7 @@
 import difflib
 import enum
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _NAMES_LISTED = 12
 
@@ -69,6 +69,8 @@ class Failure(NamedTuple):
     """The last row that it reached; -1 where it failed before the first."""
     log: str = ""
     """The end of what the FMU logged or printed. Kept for runs on a fresh instance."""
+    signals: Any = None
+    """The rows that it reached, unless its process was lost with them."""
 
 
 class CallFailed(Exception):

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from bridge.arrays import Floats
 from bridge.errors import Failure, Fault, InputError, ModelError
 from bridge.model.sources import provide_binary
 from bridge.open_model import Model
@@ -17,6 +16,7 @@ from bridge.processes.worker import Monitor, Order
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.routes import Route, RouteKind
+from bridge.scenario.run import Run
 from bridge.scenario.wiring import Context, wire
 from bridge.stepping import compiled_loop
 from bridge.stepping.runner import Restart, Shortcuts
@@ -62,10 +62,11 @@ class Simulator:
         self._monitors: dict[int, tuple[Monitor, Path]] = {}
         self._patience = Patience(timeout or _STEP_SECONDS, per_step=not timeout)
         try:
-            self.actual, self.seconds = self._run_actual()
+            self.actual_run, self.seconds = self._run_actual()
         except BaseException:
             self.close()
             raise
+        self.actual = self.actual_run.signals
         self.warnings = list(self._notices(routes))
         self._files.append(self._pool.ship(self.actual))
         self._order = self._order._replace(actual=self._files[-1])
@@ -85,15 +86,15 @@ class Simulator:
         """Raise OutOfTime from any batch once time.monotonic passes `deadline`."""
         self._patience = self._patience._replace(deadline=deadline)
 
-    def run(self, batch: Sequence[Intervention], *, fresh: bool = False) -> list[Floats | Failure]:
-        """For each intervention its signals, of shape (names, rows), or how it failed."""
+    def run(self, batch: Sequence[Intervention], *, fresh: bool = False) -> list[Run]:
+        """The run of each intervention. `fresh` gives each a new process."""
         shortcuts = self._fresh if fresh else self.shortcuts
         return self._map(self._order._replace(shortcuts=shortcuts), batch)
 
     def judge(
         self, batch: Sequence[Intervention], monitor: Monitor, pauses: tuple[int, ...] = ()
     ) -> list[Any]:
-        """For each intervention the monitor's finding, or how it failed.
+        """For each intervention the monitor's finding, or the `Run` where that failed.
 
         At each of the rows `pauses` the monitor is asked whether the run may stop.
         """
@@ -107,17 +108,17 @@ class Simulator:
     def check_deterministic(self) -> None:
         """Raise ModelError unless a second actual run gives the very same signals."""
         (again,) = self.run([()], fresh=True)
-        if isinstance(again, Failure):
-            how = f"A second run of it failed: {again.detail}"
-        elif _same(again, self.actual):
+        if again.failure:
+            how = f"A second run of it failed: {again.failure.detail}"
+        elif _same(again, self.actual_run):
             return
         else:
-            differs = again.view(np.uint64) != self.actual.view(np.uint64)
+            differs = again.signals.view(np.uint64) != self.actual.view(np.uint64)
             row = int(differs.any(axis=0).argmax())
             signal = int(differs[:, row].argmax())
             how = (
                 f'Two runs of it differ in "{self.names[signal]}" at {self.grid.label(row):g} s: '
-                f"{self.actual.item(signal, row)!r} and {again.item(signal, row)!r}"
+                f"{self.actual.item(signal, row)!r} and {again.signals.item(signal, row)!r}"
             )
         raise ModelError(
             f"The model is not deterministic, so no cause could be trusted. {how}. Give its "
@@ -131,17 +132,14 @@ class Simulator:
         proved nothing, where one of them fails even on a fresh instance.
         """
         expected = self.run(trials, fresh=True)
-        if any(isinstance(each, Failure) for each in expected):
+        if any(each.failure for each in expected):
             return False
         forth = list(zip(trials, expected, strict=True))
-        sequence = [*forth, *reversed(forth[:-1]), ((), self.actual)]
+        sequence = [*forth, *reversed(forth[:-1]), ((), self.actual_run)]
         for shortcuts in self._shortcuts_on_offer():
-            self.runs += len(sequence)
             order = self._order._replace(shortcuts=shortcuts)
-            if all(  # one at a time, so that they follow each other in one worker
-                _same(self._pool.map(order, [trial], self._patience, 1, retry=False)[0], signals)
-                for trial, signals in sequence
-            ):
+            # One at a time, so that they follow each other in one worker.
+            if all(_same(self._map(order, [each], retry=False)[0], run) for each, run in sequence):
                 self.shortcuts = shortcuts
                 break
             self._pool.dismiss()
@@ -151,7 +149,7 @@ class Simulator:
         """Whether each worker, after all that it has run, still gives the actual run."""
         runs = self.run([()] * self._pool.size)
         self.runs -= self._pool.size - 1  # so that the count does not depend on the workers
-        return all(_same(each, self.actual) for each in runs)
+        return all(_same(each, self.actual_run) for each in runs)
 
     def drop_shortcuts(self) -> bool:
         """Use a new process for every run from now on. Returns whether that is a change."""
@@ -170,7 +168,7 @@ class Simulator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _map(self, order: Order, batch: Sequence[Intervention]) -> list[Any]:
+    def _map(self, order: Order, batch: Sequence[Intervention], *, retry: bool = True) -> list[Any]:
         if time.monotonic() > self._patience.deadline:
             raise OutOfTime
         if not batch:
@@ -178,22 +176,27 @@ class Simulator:
         self.runs += len(batch)
         most = min(_SHARE_RUNS, _SHARE_BYTES // (8 * self.grid.rows * max(1, len(self.names))))
         share = max(1, min(most, math.ceil(len(batch) / self._pool.size)))
-        return self._pool.map(order, batch, self._patience, share)
+        results = self._pool.map(order, batch, self._patience, share, retry=retry)
+        return [self._failed(each) if isinstance(each, Failure) else each for each in results]
 
-    def _run_actual(self) -> tuple[Floats, float]:
-        (signals,) = self.run([()])
-        if not isinstance(signals, Failure):
-            return signals, self._pool.seconds
-        if signals.fault is Fault.UNLOADABLE:
-            raise InputError(signals.detail)
-        when = f"at {self.grid.label(signals.row):g} s" if signals.row >= 0 else "as it started"
+    def _failed(self, failure: Failure) -> Run:
+        lost = np.broadcast_to(np.nan, (len(self.names), self.grid.rows))
+        return Run(lost if failure.signals is None else failure.signals, failure.row, failure)
+
+    def _run_actual(self) -> tuple[Run, float]:
+        (run,) = self.run([()])
+        if not (failure := run.failure):
+            return run, self._pool.seconds
+        if failure.fault is Fault.UNLOADABLE:
+            raise InputError(failure.detail)
+        when = f"at {self.grid.label(failure.row):g} s" if failure.row >= 0 else "as it started"
         advice = {
             Fault.TERMINATED: " Set stop_time to before that.",
             Fault.TIMEOUT: " If it is only slow, raise simulation_timeout.",
             Fault.DISCARD: " A smaller step_size may help.",
-        }.get(signals.fault, "")
-        log = f"\nThe FMU's log:\n{signals.log}" if signals.log else " The FMU logged nothing."
-        raise ModelError(f"The actual run failed {when}: {signals.detail}.{advice}{log}")
+        }.get(failure.fault, "")
+        log = f"\nThe FMU's log:\n{failure.log}" if failure.log else " The FMU logged nothing."
+        raise ModelError(f"The actual run failed {when}: {failure.detail}.{advice}{log}")
 
     def _notices(self, routes: Sequence[Route]) -> Iterator[str]:
         if not compiled_loop.AVAILABLE:
@@ -227,7 +230,7 @@ class Simulator:
             yield self._fresh._replace(restart=restart)
 
 
-def _same(first: Floats | Failure, second: Floats | Failure) -> bool:
-    if isinstance(first, Failure) or isinstance(second, Failure):
+def _same(first: Run, second: Run) -> bool:
+    if first.failure or second.failure or first.last_row != second.last_row:
         return False
-    return np.array_equal(first.view(np.uint64), second.view(np.uint64))
+    return np.array_equal(first.signals.view(np.uint64), second.signals.view(np.uint64))

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from fmpy.fmi1 import FMICallException
 
-from bridge.arrays import Floats, Ints
+from bridge.arrays import Ends, Floats, Ints
 from bridge.errors import CallFailed, Failure
 from bridge.scenario.intervention import Intervention
+from bridge.scenario.run import Run, repeat_last_row
 from bridge.stepping.instance import call_failed
 from bridge.stepping.runner import Runner, Shortcuts
 
@@ -36,8 +37,11 @@ class Monitor(Protocol):
     def settled(self, signals: Floats, actual: Floats, row: int) -> bool:
         """Whether the rows up to `row` of one run make the rest needless."""
 
-    def judge(self, signals: Floats, actual: Floats) -> list[Any]:
-        """One finding for each run in `signals`, of shape (runs, signals, rows)."""
+    def judge(self, signals: Floats, actual: Floats, ends: Ends | None) -> list[Any]:
+        """One finding for each whole run in `signals`, of shape (runs, signals, rows).
+
+        `ends` is None where all of them reached the last row.
+        """
 
 
 class Order(NamedTuple):
@@ -52,7 +56,7 @@ class Order(NamedTuple):
 
 class Reply(NamedTuple):
     results: list[Any]
-    """For the runs up to the first failure: their signals, or the monitor's findings."""
+    """For the runs up to the first failure: each `Run`, or the monitor's findings."""
     failure: Failure | None
     steps: int
     seconds: float
@@ -97,20 +101,19 @@ class _Worker:
             self._signals = np.empty((len(batch), len(wiring.records), wiring.grid.rows))
             self._memory_allowed = 0
         settled = monitor.settled if monitor else None
-        pulse, done, failure, began = self._pulse, 0, None, time.monotonic()
+        pulse, failure, began = self._pulse, None, time.monotonic()
+        last_rows: list[int] = []
         try:
-            for done, intervention in enumerate(batch):
-                pulse[:] = (-1, done, time.monotonic_ns())
+            for intervention, signals in zip(batch, self._signals, strict=False):
+                pulse[:] = (-1, len(last_rows), time.monotonic_ns())
+                signals[:1] = np.nan  # so that a failure shows which row was the last
                 self._runner = self._runner or Runner(wiring, order.shortcuts, pulse)
-                self._runner.run(intervention, self._signals[done], actual, order.pauses, settled)
-            done = len(batch)
+                self._runner.run(intervention, signals, actual, order.pauses, settled)
+                last_rows.append(wiring.grid.steps)
         except (CallFailed, FMICallException) as error:
-            if isinstance(error, FMICallException):
-                error = call_failed(error.function, error.status)
-            failure = Failure(error.fault, str(error), int(pulse[ROW]))
+            failure = _failure(error, self._signals[len(last_rows)], int(pulse[ROW]))
         pulse[SINCE] = 0
-        signals = self._signals[:done]
-        results = monitor.judge(signals, actual) if monitor and done else list(signals)
+        results = _report(self._signals[: len(last_rows)], last_rows, actual, monitor)
         steps = 0
         if self._runner:
             steps, self._runner.steps = self._runner.steps, 0
@@ -122,6 +125,28 @@ class _Worker:
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
         self._memory_allowed = self._memory_allowed or memory + max(_GROWTH_ALLOWED, memory // 10)
         return memory > self._memory_allowed
+
+
+def _report(
+    signals: Floats, last_rows: list[int], actual: Floats, monitor: Monitor | None
+) -> list[Any]:
+    """The whole runs, or the monitor's findings on them."""
+    early = [place for place, row in enumerate(last_rows) if row < signals.shape[2] - 1]
+    for place in early:
+        repeat_last_row(signals[place], last_rows[place])
+    if not (monitor and last_rows):
+        return list(map(Run, signals, last_rows))
+    ends = Ends(np.array(last_rows), np.zeros(len(last_rows), dtype=bool)) if early else None
+    return monitor.judge(signals, actual, ends)
+
+
+def _failure(error: CallFailed | FMICallException, signals: Floats, row: int) -> Failure:
+    if isinstance(error, FMICallException):
+        error = call_failed(error.function, error.status)
+    if row >= 0 and np.isnan(signals[:1, row]).any():  # it failed as this row was read
+        row -= 1
+    repeat_last_row(signals, row)
+    return Failure(error.fault, str(error), row, signals=signals)
 
 
 @functools.cache

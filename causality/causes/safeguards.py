@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bridge.errors import Failure, ModelError, listing
+from bridge.errors import ModelError, listing
 from bridge.processes.pool import OutOfTime
 from bridge.scenario.intervention import Intervention
 from bridge.simulator import Simulator
@@ -127,9 +127,9 @@ class Inquiry:
     def _confirm(self, witness: Intervention) -> None:
         contingency = holding((), held(witness))
         runs = self._simulator.run([witness, contingency] if contingency else [witness], fresh=True)
-        signals = runs[0]
+        signals = runs[0].signals
         verdicts = [effect_holds(self._problem, each) for each in runs]
-        if isinstance(signals, Failure) or verdicts != [False, True][: len(runs)]:
+        if verdicts != [False, True][: len(runs)]:
             raise _Contradiction
         cause = as_cause(self._problem, self._simulator, self.space, witness, signals)
         self._confirmed[witness] = cause

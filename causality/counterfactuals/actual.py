@@ -3,7 +3,7 @@
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.errors import Failure
+from bridge.scenario.run import Run
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.counterfactuals.space import Domain, Space
@@ -20,11 +20,11 @@ def lay_out(problem: Problem, simulator: Simulator) -> Space:
     return Space(domains, problem.grid, decided, effect.horizon)
 
 
-def effect_holds(problem: Problem, run: Floats | Failure) -> bool | None:
+def effect_holds(problem: Problem, run: Run) -> bool | None:
     """None for a run that failed or is not finite."""
-    if isinstance(run, Failure):
+    if run.failure:
         return None
-    signals = run[None, : len(problem.effect.names)]
+    signals = run.signals[None, : len(problem.effect.names)]
     return bool(problem.effect.holds(signals)[0]) if problem.effect.defined(signals)[0] else None
 
 

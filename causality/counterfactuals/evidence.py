@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.errors import Failure, Fault
+from bridge.errors import Fault
 from bridge.processes.worker import Monitor
 from bridge.scenario.intervention import Intervention
+from bridge.scenario.run import Run
 from bridge.simulator import Simulator
 from causality.counterfactuals.hangs import Hangs
 from causality.counterfactuals.monitor import FAILED, EffectMonitor, Finding, MarginMonitor, Need
@@ -145,9 +146,9 @@ class Evidence:
             self.failures["avoided"] += len(new) - len(keys)
         found = self._simulator.judge([new[key] for key in keys], monitor, self._pauses[need])
         for key, report in zip(keys, found, strict=True):
-            if isinstance(report, Failure):
-                self.failures[report.fault.value] += 1
-                if report.fault is Fault.TIMEOUT and self._avoid_hangs:
+            if isinstance(report, Run) and report.failure:
+                self.failures[report.failure.fault.value] += 1
+                if report.failure.fault is Fault.TIMEOUT and self._avoid_hangs:
                     self._hangs.note_hang(new[key])
             else:
                 reports[key] = report

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from bridge.arrays import Floats
+from bridge.arrays import Ends, Floats
 from causality.effect import Effect
 
 
@@ -51,7 +51,7 @@ class EffectMonitor:
         enough = self.need is Need.VERDICT or row >= self.effect.horizon
         return enough and bool(self.effect.holds_by(signals[None, :count], row)[0])
 
-    def judge(self, signals: Floats, actual: Floats) -> list[Finding]:
+    def judge(self, signals: Floats, actual: Floats, ends: Ends | None = None) -> list[Finding]:
         count, steps = len(self.effect.names), actual.shape[1] - 1
         own = signals[:, :count]
         differs = signals != actual
@@ -87,7 +87,9 @@ class MarginMonitor:
     def settled(self, signals: Floats, actual: Floats, row: int) -> bool:
         return self.monitor.settled(signals, actual, row)
 
-    def judge(self, signals: Floats, actual: Floats) -> list[tuple[Finding, Floats]]:
+    def judge(
+        self, signals: Floats, actual: Floats, ends: Ends | None = None
+    ) -> list[tuple[Finding, Floats]]:
         effect = self.monitor.effect
         margins = effect.margins(signals[:, : len(effect.names)])
-        return list(zip(self.monitor.judge(signals, actual), margins, strict=True))
+        return list(zip(self.monitor.judge(signals, actual, ends), margins, strict=True))

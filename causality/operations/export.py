@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.errors import Failure, InputError, ModelError, listing
+from bridge.errors import InputError, ModelError, listing
 from bridge.scenario.fmpy_replay import Inexpressible, Replay, Translator
 from bridge.scenario.intervention import Forcing, Intervention, sample
 from bridge.scenario.routes import RouteKind
@@ -136,10 +136,10 @@ class _Exporter:
     def _agrees(self, translator: Translator, witness: Intervention) -> bool:
         """Whether our run and FMPy's both lack the effect, or both have it with no witness."""
         (ours,) = self._simulator.run([witness])
-        if isinstance(ours, Failure) or effect_holds(self._problem, ours) is not (not witness):
+        if effect_holds(self._problem, ours) is not (not witness):
             return False
-        theirs = translator.run(witness, ours, self._simulator.timeout)
-        return effect_holds(self._problem, theirs) is (not witness)
+        theirs = translator.run(witness, ours.signals, self._simulator.timeout)
+        return effect_holds(self._problem, ours._replace(signals=theirs)) is (not witness)
 
 
 def _enlarged(forcing: Forcing, domain: Domain, margin: float) -> Forcing:

@@ -28,7 +28,9 @@ def simulate(analysis: AnalysisLike, *, trace: Any = None) -> Simulation:
     with located(analysis), open_model(settings, workers=1) as model:
         problem, _ = align(pose(settings, model, for_search=False))
         with problem.simulator(_signals(problem)) as simulator:
-            occurred = effect_holds(problem, simulator.actual) if problem.stated_effect else None
+            occurred = (
+                effect_holds(problem, simulator.actual_run) if problem.stated_effect else None
+            )
             return Simulation(
                 time=problem.grid.time,
                 signals=dict(zip(simulator.names, simulator.actual, strict=True)),

@@ -6,7 +6,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 
-from bridge.errors import Failure, InputError
+from bridge.errors import InputError
 from bridge.scenario.intervention import Forcing, Intervention
 from bridge.simulator import Simulator
 from causality.analysis.analysis_file import from_table, located
@@ -45,7 +45,7 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
     with open_model(analysis, workers=1) as model:
         problem, _ = align(pose(analysis, model))
         with problem.simulator(problem.effect.names, reference_loop=True) as simulator:
-            occurs = effect_holds(problem, simulator.actual)
+            occurs = effect_holds(problem, simulator.actual_run)
             if occurs != (result.verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)):
                 does = "occurs" if occurs else "does not occur"
                 return Verification((f"The effect {does} in the actual run.",), 0)
@@ -117,8 +117,8 @@ def _extremes(values: np.ndarray, *, all_of: bool) -> list[float]:
 
 def _does_not_replay(problem: Problem, simulator: Simulator, witness: Intervention) -> str | None:
     (run,) = simulator.run([witness], fresh=True)
-    if isinstance(run, Failure):
-        return f"its run failed: {run.detail}"
+    if run.failure:
+        return f"its run failed: {run.failure.detail}"
     if (holds := effect_holds(problem, run)) is not False:
         return "the effect still occurs in its run" if holds else "its run is not finite"
     if contingency := tuple(each for each in witness if each.values is None):

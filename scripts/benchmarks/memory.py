@@ -6,7 +6,6 @@ import time
 import numpy as np
 import psutil
 
-from bridge.errors import Failure
 from bridge.open_model import Model
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing, Intervention
@@ -32,7 +31,7 @@ def run(options: Options) -> Report:
         for report in range(1, REPORTS + 1):
             for _ in range(batches):
                 runs = simulator.run(_random_batch(rng, BATCH))
-                failed += sum(isinstance(each, Failure) for each in runs)
+                failed += sum(bool(each.failure) for each in runs)
             seconds = time.perf_counter() - began
             rows.append((report * batches * BATCH, seconds, failed, _megabytes()))
     method = (

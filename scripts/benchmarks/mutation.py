@@ -102,7 +102,7 @@ class Subject:
     def _shows_effect(self, model: Model, mutant: Mutant) -> bool:
         problem = pose(Analysis(**self.settings(mutant, [])), model, for_search=False)
         with problem.simulator(problem.effect.names) as simulator:
-            return bool(effect_holds(problem, simulator.actual))
+            return bool(effect_holds(problem, simulator.actual_run))
 
 
 def _draws(system: System) -> Iterator[Mutant]:

@@ -54,7 +54,8 @@ def test_forcing_an_output_reaches_every_input_and_an_input_only_itself(chain):
     assert {Router(chain.system).route(end).kind for end in ("a.x", "b.u")} == {
         RouteKind.CONNECTION
     }
-    by_output, by_input = both.run([(Forcing(end, 2, 5, 4.0),) for end in ("a.x", "b.u")])
+    runs = both.run([(Forcing(end, 2, 5, 4.0),) for end in ("a.x", "b.u")])
+    by_output, by_input = (run.signals for run in runs)
     forced = integral(np.where((ROWS >= 2) & (ROWS < 5), 4, GRID.time))
     assert_array_equal(by_output[:2], [forced, forced])
     assert_array_equal(by_input[:2], [forced, integral(GRID.time)])
@@ -63,7 +64,7 @@ def test_forcing_an_output_reaches_every_input_and_an_input_only_itself(chain):
 @pytest.mark.parametrize("end", ["a.x", "b.u"])
 def test_a_held_connection_hides_a_change_upstream(chain, end):
     held = simulator(chain, ["b.x"], ["a.u", end])
-    (signals,) = held.run([(Forcing("a.u", 0, 8, 3.0), Forcing(end, 0, 6, None))])
+    signals = held.run([(Forcing("a.u", 0, 8, 3.0), Forcing(end, 0, 6, None))])[0].signals
     assert_array_equal(signals[0], integral(np.where(ROWS < 6, 1, 3) * GRID.time))
 
 
@@ -80,8 +81,10 @@ def test_the_compiled_loop_agrees_with_the_reference(chain):
     compiled, reference = (
         simulator(chain, SHOWN, FORCED, reference_loop=flag).run(TRIALS) for flag in (False, True)
     )
-    assert [run.tobytes() for run in compiled] == [run.tobytes() for run in reference]
-    assert len({run.tobytes() for run in compiled}) == len(TRIALS)
+    assert [run.signals.tobytes() for run in compiled] == [
+        run.signals.tobytes() for run in reference
+    ]
+    assert len({run.signals.tobytes() for run in compiled}) == len(TRIALS)
 
 
 def test_snapshots_spare_the_steps_before_a_slice(chain):
@@ -91,9 +94,9 @@ def test_snapshots_spare_the_steps_before_a_slice(chain):
     late = (Forcing("a.x", 6, 8, 1.0),)
     quick.run([late])
     before = quick.steps
-    (resumed,) = quick.run([late])
+    resumed = quick.run([late])[0].signals
     assert quick.steps - before == 2
-    assert_array_equal(resumed, quick.run([late], fresh=True)[0])
+    assert_array_equal(resumed, quick.run([late], fresh=True)[0].signals)
 
 
 def test_model_exchange_couples_with_co_simulation_and_rules_out_snapshots():

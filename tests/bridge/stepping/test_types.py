@@ -76,7 +76,7 @@ def test_an_fmu_that_lacks_reset_and_snapshots_runs_without_them(version, restar
         simulator = simulator_of(model, GRID, ["Boolean_out"], ["Boolean_in"])
         assert simulator.prove_shortcuts([trial])
         assert simulator.shortcuts == Shortcuts(restart, snapshots=False)
-        assert_array_equal(simulator.run([trial])[0], [[0, 0, 1, 1, 0]])
+        assert_array_equal(simulator.run([trial])[0].signals, [[0, 0, 1, 1, 0]])
 
 
 def test_fmi_1_and_3_are_coupled(compiled, tmp_path):
