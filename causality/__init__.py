@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from causality.result import Result as Result
     from causality.result import load_result as load_result
 
+__version__ = "0.1.0"
+
 _HOMES = {
     "bridge.errors": ("InputError", "ModelError"),
     "causality.analysis.settings": ("Analysis", "Override", "Suspect"),

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 @attrs.frozen(kw_only=True)
 class Result(Findings):
-    """What an analysis found. docs/results.md describes its fields."""
+    """What an analysis found. docs/results.md describes its fields.
+
+    >>> load_result("result.json").effect_occurred
+    True
+    """
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file, whole or not at all."""
@@ -45,5 +49,9 @@ class Result(Findings):
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result file."""
+    """Read the result file at `path`.
+
+    >>> len(load_result("result.json").causes)
+    3
+    """
     return from_json(read_text(Path(path)), Path(path), Result)

@@ -1,5 +1,6 @@
 """The manual's examples run, and say what the product says."""
 
+import doctest
 import os
 import re
 import shutil
@@ -83,3 +84,13 @@ def test_links_lead_somewhere(page):
         text = (page.parent / file).read_text(errors="replace")
         headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert not heading or heading in [each.lower().replace(" ", "-") for each in headings]
+
+
+@pytest.mark.parametrize("name", causality.__all__)
+def test_docstring_examples_run(name, workplace, monkeypatch):
+    monkeypatch.chdir(workplace)
+    public = {each: getattr(causality, each) for each in causality.__all__}
+    example = doctest.DocTestParser().get_doctest(public[name].__doc__, public, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert not failed
+    assert attempted or name.endswith("Error")

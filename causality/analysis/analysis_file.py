@@ -26,7 +26,11 @@ _PATH_LINE = re.compile(r'\s*(fmu|trace|reference)\s*=|.*\.(fmu|ssp)"', re.IGNOR
 
 
 def load_analysis(path: str | os.PathLike[str]) -> Analysis:
-    """Read an analysis file. The paths in it are relative to the file."""
+    """Read the analysis file at `path`. The paths in it are relative to the file.
+
+    >>> load_analysis("analysis.toml").fmu.name
+    'Vehicle.fmu'
+    """
     path = Path(path)
     if path.suffix.lower() in (".fmu", ".ssp"):
         raise InputError(

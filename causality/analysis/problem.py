@@ -28,6 +28,8 @@ from causality.effect import Effect, Formula, parse, signal_names, tube_names
 
 @attrs.frozen(eq=False)
 class Problem:
+    """An analysis posed on its open model: the grid, the context, the suspects and the effect."""
+
     analysis: Analysis
     model: Model
     grid: Grid

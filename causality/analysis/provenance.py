@@ -5,6 +5,7 @@ import importlib.metadata
 import platform
 
 from bridge.model.archive import digest
+from causality import __version__
 from causality.analysis.settings import Analysis
 
 
@@ -14,5 +15,5 @@ def hashes(analysis: Analysis) -> dict[str, str]:
 
 @functools.cache
 def versions() -> dict[str, str]:
-    packages = {name: importlib.metadata.version(name) for name in ("fmucause", "fmpy", "numpy")}
-    return packages | {"python": platform.python_version()}
+    packages = {name: importlib.metadata.version(name) for name in ("fmpy", "numpy")}
+    return {"fmucause": __version__, **packages, "python": platform.python_version()}

@@ -27,7 +27,11 @@ from causality.analysis.validators import (
 
 @attrs.frozen
 class Override:
-    """The two inputs of an override port."""
+    """The two inputs of an override port: `value` replaces the signal while `activate` is true.
+
+    >>> Override("speed_u", "speed_activate").value
+    'speed_u'
+    """
 
     value: str = attrs.field(validator=TEXT)
     activate: str = attrs.field(validator=TEXT)
@@ -39,7 +43,11 @@ def _override(value: Override | Mapping[str, str] | None) -> Override | None:
 
 @attrs.frozen
 class Suspect:
-    """The values that a variable could have taken. Bounds default to the FMU's own."""
+    """The values that a variable could have taken. `min` and `max` default to the FMU's own.
+
+    >>> Suspect(0.2, 0.8, max_rate=0.1).max
+    0.8
+    """
 
     min: float | None = attrs.field(default=None, validator=BOUND)
     max: float | None = attrs.field(default=None, validator=BOUND)
@@ -134,6 +142,9 @@ class Analysis:
     """An analysis file as an object. Its fields are the file's keys; tables may be dicts.
 
     `trace` and `reference` may also be a numpy structured array or a DataFrame.
+
+    >>> Analysis(fmu="Vehicle.fmu", suspects={"brakes": {"max": 0.8}}).suspects["brakes"].max
+    0.8
     """
 
     fmu: Path | None = attrs.field(default=None, converter=_path, validator=PATH)

@@ -49,14 +49,24 @@ def explain_batch(
     report: bool = True,
     progress: Callable[[BatchProgress], None] | None = None,
 ) -> Batch:
-    """Explain each trace in a folder, a glob pattern, or a list of these and of files.
+    """Explain many traces. One that cannot be analysed is an outcome with an `error`.
 
-    Writes a result per trace, summary.csv and the report into `out`, and keeps the results there
-    that still hold. `scheduler` is the address of a Dask scheduler, or a Client. `workers` is the
-    number of traces at a time; it defaults to one per core, or to all that the cluster can take.
+    Args:
+        analysis: An `Analysis`, or the path of an analysis file.
+        traces: A folder, a glob pattern, or a list of these and of files.
+        out: The folder for the results, summary.csv and the report. Results that hold are kept.
+        workers: How many traces at a time; one per core, or all that the cluster can take.
+        seed, time_budget: In place of the analysis's own.
+        scheduler: The address of a Dask scheduler, or a Client.
+        junit: Where to write a JUnit file.
+        report: Whether to write the HTML pages.
+        progress: Called as each trace is done.
 
-    A trace that cannot be analysed is an outcome with an `error`. Raises InputError, before any
-    work, for an analysis that is bad whatever the trace.
+    Raises:
+        InputError: Before any work, for an analysis that is bad whatever the trace.
+
+    >>> explain_batch("analysis.toml", "nightly", "results").effect_occurred
+    True
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}, and must be at least 1.")

@@ -11,7 +11,7 @@ from bridge.simulator import Simulator
 from bridge.traces import Column
 from causality.analysis.problem import Problem
 from causality.effect import Effect
-from causality.findings.records import Comparison, Verdict
+from causality.findings.records import SignalMatch, Verdict
 from causality.findings.series import thinned
 
 _COMPARED_VALUES = 10_000_000
@@ -21,7 +21,7 @@ _EXACT = 1e-6
 """A relative error that float32 explains."""
 
 
-def align(problem: Problem) -> tuple[Problem, list[Comparison]]:
+def align(problem: Problem) -> tuple[Problem, list[SignalMatch]]:
     """The problem with its inputs aligned as the recorded outputs demand, and the comparison.
 
     In FMPy's result files a row shows the input of the step before. Nothing in a file says so.
@@ -84,7 +84,7 @@ def _comparable(problem: Problem) -> list[str]:
     return names[: max(len(first), min(_COMPARED_SIGNALS, _COMPARED_VALUES // problem.grid.rows))]
 
 
-def _compare(problem: Problem, names: list[str]) -> tuple[list[Comparison], float]:
+def _compare(problem: Problem, names: list[str]) -> tuple[list[SignalMatch], float]:
     """Each signal's comparison, the earliest divergence first, and the summed relative error."""
     with problem.simulator(names) as simulator:
         signals = dict(zip(simulator.names, simulator.actual, strict=True))
@@ -99,7 +99,7 @@ def _compare(problem: Problem, names: list[str]) -> tuple[list[Comparison], floa
     return comparisons, sum(error for _, error in compared)
 
 
-def _comparison(problem: Problem, name: str, simulated: Floats) -> tuple[Comparison, float] | None:
+def _comparison(problem: Problem, name: str, simulated: Floats) -> tuple[SignalMatch, float] | None:
     """Compared at the trace's own times, so that a coarse trace is not blamed for its gaps."""
     grid, column = problem.grid, problem.recorded[name]
     variable = problem.model.system.variables[name]
@@ -125,7 +125,7 @@ def _comparison(problem: Problem, name: str, simulated: Floats) -> tuple[Compari
         scale = float(np.ptp(recorded)) or size or 1.0
         allowed = problem.analysis.tolerance * scale + 2.0**-23 * size + _rounding(recorded)
     diverging = np.flatnonzero(deviation > allowed)
-    comparison = Comparison(
+    comparison = SignalMatch(
         signal=name,
         deviation=float(deviation.max()),
         allowed=allowed,

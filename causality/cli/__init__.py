@@ -7,6 +7,7 @@ import sys
 import typer
 
 from bridge.errors import InputError, ModelError
+from causality import __version__
 from causality.cli import batch, example, explain, export, init, inspect, report, simulate, verify
 from causality.cli.terminal import Status, say
 
@@ -33,9 +34,7 @@ app.command()(batch.batch)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print("fmucause", version("fmucause"))
+        print("fmucause", __version__)
         raise typer.Exit
 
 

@@ -36,7 +36,7 @@ def explain(
     from causality.analysis.analysis_file import as_analysis, located
     from causality.files import check_writable
     from causality.findings.result_file import to_json
-    from causality.operations import explain as explaining
+    from causality.operations import explain as operation
 
     settings = as_analysis(analysis, trace, seed, time_budget)
     if dry_run and (json or report or fail_on_effect):
@@ -56,7 +56,7 @@ def explain(
         return
 
     with located(analysis), status_line("Running the actual run") as update:
-        result = explaining.explain(
+        result = operation.explain(
             settings, workers=workers, progress=lambda progress: update(_searching(progress))
         )
     warn(result.warnings)

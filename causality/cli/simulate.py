@@ -21,12 +21,12 @@ def simulate(
     from bridge.traces import write_csv
     from causality.analysis.analysis_file import as_analysis, located
     from causality.files import check_writable, replacing
-    from causality.operations import simulate as simulating
+    from causality.operations import simulate as operation
 
     settings = as_analysis(analysis, trace)
     check_writable(output, [analysis, *settings.files.values()])
     with located(analysis):
-        run = simulating.simulate(settings)
+        run = operation.simulate(settings)
     warn(run.warnings)
     with replacing(output) as draft:
         write_csv(draft, run.time, run.signals)

@@ -11,9 +11,9 @@ def verify(result: ResultFile) -> None:
 
     Example: fmucause verify run17.json
     """
-    from causality.operations import verify as verifying
+    from causality.operations import verify as operation
 
-    verification = verifying.verify(result)
+    verification = operation.verify(result)
     for problem in verification.problems:
         say(f"{result}: {problem}")
     if not verification:

@@ -16,6 +16,12 @@ FORMAT = 1
 
 
 class Verdict(enum.StrEnum):
+    """How an analysis ended. It equals its text in the result file.
+
+    >>> Verdict.CAUSES_FOUND == "causes_found"
+    True
+    """
+
     CAUSES_FOUND = "causes_found"
     NO_CAUSE_FOUND = "no_cause_found"
     EFFECT_ABSENT = "effect_absent"
@@ -24,6 +30,12 @@ class Verdict(enum.StrEnum):
 
 @attrs.frozen(kw_only=True)
 class Cause:
+    """A least set of slices whose alternatives remove the effect while `contingency` is held.
+
+    >>> load_result("result.json").causes[0].responsibility
+    1.0
+    """
+
     slices: tuple[ForcedSlice, ...]
     contingency: tuple[HeldSlice, ...] = ()
     responsibility: float
@@ -52,7 +64,7 @@ class Cause:
 
 
 @attrs.frozen(kw_only=True)
-class Comparison:
+class SignalMatch:
     """How a recorded signal compares with the re-simulation."""
 
     signal: str
@@ -114,7 +126,7 @@ class Findings:
     """When the effect is first certain in the actual run."""
     failed_runs: Mapping[str, int] = attrs.field(factory=dict)
     """How many counterfactuals crashed, timed out, gave NaN, ..."""
-    comparison: tuple[Comparison, ...] = attrs.field(default=(), repr=False)
+    comparison: tuple[SignalMatch, ...] = attrs.field(default=(), repr=False)
     """The trace against the re-simulation, the signal that diverges first on top."""
     search: Coverage = attrs.field(default=Coverage(), repr=False)
     variables: Mapping[str, VariableInfo] = attrs.field(factory=dict, repr=False)

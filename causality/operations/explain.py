@@ -17,7 +17,7 @@ from causality.causes.ac1 import ac1, align
 from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import actual_rows, lay_out
 from causality.counterfactuals.space import Space
-from causality.findings.records import Comparison, Run, VariableInfo, Verdict
+from causality.findings.records import Run, SignalMatch, VariableInfo, Verdict
 from causality.findings.series import thinned
 from causality.result import Result
 
@@ -30,13 +30,21 @@ def explain(
     seed: int | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Find the causes of the effect in an analysis, or in the analysis file at a path.
+    """Find the causes of the effect. Ctrl-C returns those found so far, in an incomplete result.
 
-    `trace` (a path, a numpy structured array or a DataFrame) and `seed` replace the analysis's
-    own. `workers` defaults to the number of cores, and never changes the causes. Ctrl-C during
-    the search returns the causes confirmed so far, in a result that is not `complete`.
+    Args:
+        analysis: An `Analysis`, or the path of an analysis file.
+        trace: A path, a numpy structured array or a DataFrame, in place of the analysis's own.
+        workers: How many processes; one per core by default. It never changes the causes.
+        seed: In place of the analysis's own.
+        progress: Called now and then with where the search stands.
 
-    Raises InputError for bad input, and ModelError where the actual run fails.
+    Raises:
+        InputError: For bad input.
+        ModelError: Where the actual run fails, or the model is not deterministic.
+
+    >>> explain("analysis.toml").causes[0].variables
+    ('lidarRange',)
     """
     began = time.monotonic()
     settings = as_analysis(analysis, trace, seed)
@@ -80,7 +88,7 @@ def explain_on(
         )
 
 
-def doubts(comparison: Sequence[Comparison], space: Space) -> list[str]:
+def doubts(comparison: Sequence[SignalMatch], space: Space) -> list[str]:
     """Warnings that only the actual run can raise."""
     return [*_divergence(comparison), *_fixed_suspects(space)]
 
@@ -98,7 +106,7 @@ def _findings(problem: Problem, inquiry: Inquiry) -> dict[str, Any]:
     }
 
 
-def _divergence(comparison: Sequence[Comparison]) -> Iterator[str]:
+def _divergence(comparison: Sequence[SignalMatch]) -> Iterator[str]:
     if diverging := [each for each in comparison if each.diverges_at is not None]:
         first = diverging[0]
         others = f" So do {listing(c.signal for c in diverging[1:])}." if diverging[1:] else ""
@@ -120,7 +128,7 @@ def _fixed_suspects(space: Space) -> Iterator[str]:
 
 
 def _variables(
-    problem: Problem, space: Space, comparison: Sequence[Comparison]
+    problem: Problem, space: Space, comparison: Sequence[SignalMatch]
 ) -> dict[str, VariableInfo]:
     described = {}
     for name in [*problem.suspects, *problem.effect.names, *(c.signal for c in comparison)]:

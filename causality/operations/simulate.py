@@ -23,7 +23,15 @@ class Simulation:
 
 
 def simulate(analysis: AnalysisLike, *, trace: Any = None) -> Simulation:
-    """Run an analysis's actual run. It needs neither an effect nor suspects."""
+    """Run the actual run. It needs neither an effect nor suspects.
+
+    Args:
+        analysis: An `Analysis`, or the path of an analysis file.
+        trace: A path, a numpy structured array or a DataFrame, in place of the analysis's own.
+
+    >>> simulate("analysis.toml").effect_occurred
+    True
+    """
     settings = as_analysis(analysis, trace)
     with located(analysis), open_model(settings, workers=1) as model:
         problem, _ = align(pose(settings, model, for_search=False))

@@ -34,7 +34,14 @@ class Verification:
 
 
 def verify(result: Result | str | os.PathLike[str]) -> Verification:
-    """Check that the files are unchanged, the effect occurs, and each witness removes it."""
+    """Check that the files are unchanged, the effect occurs, and each witness removes it.
+
+    Args:
+        result: A `Result`, or the path of a result file.
+
+    >>> verify("result.json").problems
+    ()
+    """
     if not isinstance(result, Result):
         loaded = load_result(result)
         with located(result):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from causality.findings.coverage import Coverage
-from causality.findings.records import Cause, Comparison, Run, VariableInfo, Verdict
+from causality.findings.records import Cause, Run, SignalMatch, VariableInfo, Verdict
 from causality.findings.series import Series, thinned
 from causality.findings.slices import ForcedSlice, HeldSlice
 from causality.result import Result
@@ -74,7 +74,7 @@ def without_cause(verdict, **changes):
 
 
 def not_reproduced():
-    comparison = Comparison(
+    comparison = SignalMatch(
         signal="height",
         deviation=2.0,
         allowed=0.5,
