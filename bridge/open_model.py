@@ -3,14 +3,12 @@
 import contextlib
 import functools
 import os
-import shutil
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from bridge.errors import InputError
-from bridge.processes.forkserver import ForkServer
+from bridge.processes.supervised import Supervisor
 
 if TYPE_CHECKING:
     from bridge.model.system import Blueprint
@@ -44,10 +42,8 @@ class Model:
         named = source if isinstance(source, Mapping) else {"": source}
         self.files = {name: Path(path).absolute() for name, path in named.items()}
         with contextlib.ExitStack() as stack:
-            self.folder = Path(tempfile.mkdtemp(prefix="fmucause-")).absolute()
-            stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
-            self._server = ForkServer(self.folder)
-            stack.callback(self._server.close)
+            self._supervisor = stack.enter_context(Supervisor())
+            self.folder = self._supervisor.folder
 
             # Imported here, while the server does its own imports.
             from bridge.model.system import Blueprint, Connection, assemble
@@ -64,7 +60,7 @@ class Model:
     def pool(self) -> "Pool":
         from bridge.processes.pool import Pool
 
-        return Pool(self._server, self.folder, self.workers)
+        return Pool(self._supervisor, self.workers)
 
     def close(self) -> None:
         self._cleanup.close()

@@ -11,8 +11,8 @@ import numpy as np
 from bridge.errors import Failure, Fault, InputError, ModelError
 from bridge.model.sources import provide_binary
 from bridge.open_model import Model
-from bridge.processes.pool import OutOfTime, Patience
-from bridge.processes.worker import Monitor, Order
+from bridge.processes.pool import OutOfTime, TimeLimits
+from bridge.processes.worker import Monitor, Request
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.routes import Route, RouteKind
@@ -24,7 +24,7 @@ from bridge.stepping.runner import Restart, Shortcuts
 _STEP_SECONDS = 60.0
 """How long one step of the actual run may take, unless a timeout is given."""
 _TIMEOUT_FACTOR, _LEAST_TIMEOUT = 20, 1.0
-_SHARE_BYTES, _SHARE_RUNS = 16 * 2**20, 64
+_CHUNK_BYTES, _CHUNK_RUNS = 16 * 2**20, 64
 
 
 class Simulator:
@@ -57,10 +57,10 @@ class Simulator:
         self._wiring = wire(model.system, grid, context, routes, self.names)
         for member in self._wiring.members:
             provide_binary(member.fmu, member.model_exchange)
-        self._files = [self._pool.ship(self._wiring)]
-        self._order = Order(self._files[0], self._fresh)
+        self._files = [self._pool.save(self._wiring)]
+        self._request = Request(self._files[0], self._fresh)
         self._monitors: dict[int, tuple[Monitor, Path]] = {}
-        self._patience = Patience(timeout or _STEP_SECONDS, per_step=not timeout)
+        self._limits = TimeLimits(timeout or _STEP_SECONDS, per_step=not timeout)
         try:
             self.actual_run, self.seconds = self._run_actual()
         except BaseException:
@@ -68,14 +68,14 @@ class Simulator:
             raise
         self.actual = self.actual_run.signals
         self.warnings = list(self._notices(routes))
-        self._files.append(self._pool.ship(self.actual))
-        self._order = self._order._replace(actual=self._files[-1])
+        self._files.append(self._pool.save(self.actual))
+        self._request = self._request._replace(actual=self._files[-1])
         timeout = timeout or max(_LEAST_TIMEOUT, round(_TIMEOUT_FACTOR * self.seconds, 1))
-        self._patience = Patience(timeout)
+        self._limits = TimeLimits(timeout)
 
     @property
     def timeout(self) -> float:
-        return self._patience.seconds
+        return self._limits.seconds
 
     @property
     def steps(self) -> int:
@@ -84,12 +84,12 @@ class Simulator:
 
     def stop_at(self, deadline: float) -> None:
         """Raise OutOfTime from any batch once time.monotonic passes `deadline`."""
-        self._patience = self._patience._replace(deadline=deadline)
+        self._limits = self._limits._replace(deadline=deadline)
 
     def run(self, batch: Sequence[Intervention], *, fresh: bool = False) -> list[Run]:
         """The run of each intervention. `fresh` gives each a new process."""
         shortcuts = self._fresh if fresh else self.shortcuts
-        return self._map(self._order._replace(shortcuts=shortcuts), batch)
+        return self._map(self._request._replace(shortcuts=shortcuts), batch)
 
     def judge(
         self, batch: Sequence[Intervention], monitor: Monitor, pauses: tuple[int, ...] = ()
@@ -99,11 +99,11 @@ class Simulator:
         At each of the rows `pauses` the monitor is asked whether the run may stop.
         """
         if id(monitor) not in self._monitors:
-            self._files.append(self._pool.ship(monitor))
+            self._files.append(self._pool.save(monitor))
             self._monitors[id(monitor)] = (monitor, self._files[-1])
-        wiring, _, actual, *_ = self._order
-        order = Order(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pauses)
-        return self._map(order, batch)
+        wiring, _, actual, *_ = self._request
+        request = Request(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pauses)
+        return self._map(request, batch)
 
     def check_deterministic(self) -> None:
         """Raise ModelError unless a second actual run gives the very same signals."""
@@ -137,12 +137,14 @@ class Simulator:
         forth = list(zip(trials, expected, strict=True))
         sequence = [*forth, *reversed(forth[:-1]), ((), self.actual_run)]
         for shortcuts in self._shortcuts_on_offer():
-            order = self._order._replace(shortcuts=shortcuts)
+            request = self._request._replace(shortcuts=shortcuts)
             # One at a time, so that they follow each other in one worker.
-            if all(_same(self._map(order, [each], retry=False)[0], run) for each, run in sequence):
+            if all(
+                _same(self._map(request, [each], retry=False)[0], run) for each, run in sequence
+            ):
                 self.shortcuts = shortcuts
                 break
-            self._pool.dismiss()
+            self._pool.end_workers()
         return True
 
     def shortcuts_still_hold(self) -> bool:
@@ -154,11 +156,11 @@ class Simulator:
     def drop_shortcuts(self) -> bool:
         """Use a new process for every run from now on. Returns whether that is a change."""
         changed, self.shortcuts = self.shortcuts != self._fresh, self._fresh
-        self._pool.dismiss()
+        self._pool.end_workers()
         return changed
 
     def close(self) -> None:
-        self._pool.dismiss()
+        self._pool.end_workers()
         for file in self._files:
             file.unlink(missing_ok=True)
 
@@ -168,15 +170,17 @@ class Simulator:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _map(self, order: Order, batch: Sequence[Intervention], *, retry: bool = True) -> list[Any]:
-        if time.monotonic() > self._patience.deadline:
+    def _map(
+        self, request: Request, batch: Sequence[Intervention], *, retry: bool = True
+    ) -> list[Any]:
+        if time.monotonic() > self._limits.deadline:
             raise OutOfTime
         if not batch:
             return []
         self.runs += len(batch)
-        most = min(_SHARE_RUNS, _SHARE_BYTES // (8 * self.grid.rows * max(1, len(self.names))))
-        share = max(1, min(most, math.ceil(len(batch) / self._pool.size)))
-        results = self._pool.map(order, batch, self._patience, share, retry=retry)
+        most = min(_CHUNK_RUNS, _CHUNK_BYTES // (8 * self.grid.rows * max(1, len(self.names))))
+        chunk = max(1, min(most, math.ceil(len(batch) / self._pool.size)))
+        results = self._pool.map(request, batch, self._limits, chunk, retry=retry)
         return [self._failed(each) if isinstance(each, Failure) else each for each in results]
 
     def _failed(self, failure: Failure) -> Run:

@@ -15,11 +15,13 @@ import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Sequence
+import threading
+from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
 from bridge.errors import InputError, ModelError
+from bridge.processes.child import Assignment, carry_out
 
 _MESSAGE_BYTES = 4096
 _DEFAULTS = {
@@ -56,31 +58,31 @@ class ForkServer:
                 start_new_session=True,  # Ctrl-C is the parent's to handle
             )
         self._asked = 0
+        self._lock = threading.Lock()
 
-    def fork(self, connection: int, pulse: int, log: int, modules: Sequence[str]) -> int:
-        """Start a worker on these descriptors, with `modules` imported. Returns its process id."""
-        return self._ask({"fork": list(modules)}, [connection, pulse, log])
-
-    def fork_for(self, module: str, connection: int, log: int) -> int:
-        """Start a worker of another kind, which runs `serve(connection)` from `module`."""
-        return self._ask({"fork": [module], "serve": module}, [connection, log])
+    def start(self, assignment: Assignment) -> tuple[int, Connection]:
+        """Start a worker. Returns its process id, and the connection to it."""
+        ours, theirs = socket.socketpair()
+        with ours, theirs:
+            return self._ask({"start": assignment}, [theirs.fileno()]), Connection(ours.detach())
 
     def end(self, worker: int) -> int:
         """Kill a worker if it still lives. Returns its exit code, or minus its signal."""
         return self._ask({"end": worker}, [])
 
     def close(self) -> None:
-        self._replies.close()
-        self._socket.close()
+        with self._lock:
+            self._replies.close()
+            self._socket.close()
         if not self._asked:  # it has no workers, and may still be importing
             self._process.kill()
         self._process.wait()
 
     def _ask(self, request: dict[str, Any], descriptors: list[int]) -> int:
-        self._asked += 1
-        message = json.dumps({"number": self._asked, **request}).encode().ljust(_MESSAGE_BYTES)
-        with contextlib.suppress(OSError):
-            socket.send_fds(self._socket, [message], descriptors)
+        with self._lock, contextlib.suppress(OSError):
+            self._asked += 1
+            message = json.dumps({"number": self._asked, **request}).encode()
+            socket.send_fds(self._socket, [message.ljust(_MESSAGE_BYTES)], descriptors)
             for line in self._replies:  # Ctrl-C can leave the answer to an earlier request
                 number, answer = map(int, line.split())
                 if number == self._asked:
@@ -102,16 +104,14 @@ def serve(descriptor: int, folder: str) -> None:
                 workers.discard(message["end"])
                 answer = _end(message["end"])
             else:
-                for module in message["fork"]:
+                assignment = Assignment(*message["start"])
+                for module in assignment.modules:
                     importlib.import_module(module)
-                if not (answer := os.fork()):
-                    parent.close()
-                    _become_worker(
-                        folder, message.get("serve", "bridge.processes.worker"), descriptors
-                    )
+                with Connection(descriptors[0]) as connection:
+                    if not (answer := os.fork()):
+                        parent.close()
+                        _become_worker(folder, assignment, connection)
                 workers.add(answer)
-                for each in descriptors:
-                    os.close(each)
             parent.sendall(b"%d %d\n" % (message["number"], answer))
     except ConnectionError:
         pass
@@ -123,7 +123,7 @@ def serve(descriptor: int, folder: str) -> None:
 
 
 def _receive(parent: socket.socket) -> tuple[dict[str, Any], list[int]] | None:
-    message, descriptors, _, _ = socket.recv_fds(parent, _MESSAGE_BYTES, 3, socket.MSG_WAITALL)
+    message, descriptors, _, _ = socket.recv_fds(parent, _MESSAGE_BYTES, 1, socket.MSG_WAITALL)
     return (json.loads(message), descriptors) if message else None
 
 
@@ -135,21 +135,15 @@ def _end(worker: int) -> int:
     return os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
 
 
-def _become_worker(folder: str, module: str, descriptors: list[int]) -> None:
+def _become_worker(folder: str, assignment: Assignment, connection: Connection) -> None:
     import resource
-    from multiprocessing.connection import Connection
-
-    from bridge.processes import worker
 
     try:
-        connection, *pulse, log = descriptors
         os.setpgid(0, 0)
         os.chdir(folder)  # where any file that an FMU writes is cleaned up
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        for stream in (1, 2):
-            os.dup2(log, stream)
-        os.set_inheritable(connection, False)
-        sys.modules[module].serve(Connection(connection), *map(worker.open_pulse, pulse))
+        os.set_inheritable(connection.fileno(), False)
+        carry_out(assignment, connection)
     finally:
         os._exit(0)

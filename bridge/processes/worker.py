@@ -23,9 +23,7 @@ from bridge.stepping.instance import call_failed
 from bridge.stepping.runner import Runner, Shortcuts
 
 ROW, RUN, SINCE = range(3)
-"""The fields of a worker's pulse: the row, the run's place in its batch, and when it began."""
-
-PULSE_BYTES = 3 * 8
+"""A worker's progress: the row, the run's place in its chunk, and when that run began."""
 
 _GROWTH_ALLOWED = 4 * 2**20
 """Or a tenth of a large worker's memory."""
@@ -44,7 +42,7 @@ class Monitor(Protocol):
         """
 
 
-class Order(NamedTuple):
+class Request(NamedTuple):
     """What to do with a batch. The large parts are files, which each worker reads once."""
 
     wiring: Path
@@ -55,70 +53,68 @@ class Order(NamedTuple):
 
 
 class Reply(NamedTuple):
+    """What came of one chunk of a batch."""
+
     results: list[Any]
     """For the runs up to the first failure: each `Run`, or the monitor's findings."""
     failure: Failure | None
     steps: int
     seconds: float
-    spent: bool
-    """The worker must be replaced."""
+    needs_replacing: bool
 
 
-def open_pulse(descriptor: int) -> Ints:
-    """The numbers that a worker and its pool share in memory."""
-    return np.frombuffer(mmap.mmap(descriptor, PULSE_BYTES), dtype=np.int64)
-
-
-def serve(connection: Connection, pulse: Ints) -> None:
-    """Answer orders until the connection closes. All of them are for one wiring."""
-    worker, order = _Worker(pulse), None
+def serve(connection: Connection, shared: mmap.mmap) -> None:
+    """Run batches until the connection closes. All of them are for one wiring."""
+    worker, request = _Worker(np.frombuffer(shared, dtype=np.int64)), None
     while True:
         try:
-            new_order, batch = pickle.loads(connection.recv_bytes())
+            new_request, batch = pickle.loads(connection.recv_bytes())
         except EOFError:
             return
-        order = new_order or order
-        assert order
+        request = new_request or request
+        assert request
         try:
-            reply: Reply | str = worker.work(order, batch)
+            reply: Reply | str = worker.work(request, batch)
         except Exception:
             reply = traceback.format_exc()
-        if not order.monitor:
+        if not request.monitor:
             ctypes.CDLL(None).fflush(None)  # what the FMU printed belongs in its log
         connection.send_bytes(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
 
 
 class _Worker:
-    def __init__(self, pulse: Ints) -> None:
-        self._pulse = pulse
+    """Keeps the FMUs and the array of signals from one chunk to the next."""
+
+    def __init__(self, progress: Ints) -> None:
+        self._progress = progress
         self._runner: Runner | None = None
         self._signals = np.empty((0, 0, 0))
         self._memory_allowed = 0
 
-    def work(self, order: Order, batch: list[Intervention]) -> Reply:
-        wiring, actual, monitor = map(_load, (order.wiring, order.actual, order.monitor))
+    def work(self, request: Request, batch: list[Intervention]) -> Reply:
+        wiring, actual, monitor = map(_load, (request.wiring, request.actual, request.monitor))
         if len(batch) > len(self._signals):
             self._signals = np.empty((len(batch), len(wiring.records), wiring.grid.rows))
             self._memory_allowed = 0
         settled = monitor.settled if monitor else None
-        pulse, failure, began = self._pulse, None, time.monotonic()
+        progress, failure, began = self._progress, None, time.monotonic()
         last_rows: list[int] = []
         try:
             for intervention, signals in zip(batch, self._signals, strict=False):
-                pulse[:] = (-1, len(last_rows), time.monotonic_ns())
+                progress[:] = (-1, len(last_rows), time.monotonic_ns())
                 signals[:1] = np.nan  # so that a failure shows which row was the last
-                self._runner = self._runner or Runner(wiring, order.shortcuts, pulse)
-                self._runner.run(intervention, signals, actual, order.pauses, settled)
+                self._runner = self._runner or Runner(wiring, request.shortcuts, progress)
+                self._runner.run(intervention, signals, actual, request.pauses, settled)
                 last_rows.append(wiring.grid.steps)
         except (CallFailed, FMICallException) as error:
-            failure = _failure(error, self._signals[len(last_rows)], int(pulse[ROW]))
-        pulse[SINCE] = 0
+            failure = _failure(error, self._signals[len(last_rows)], int(progress[ROW]))
+        progress[SINCE] = 0
         results = _report(self._signals[: len(last_rows)], last_rows, actual, monitor)
         steps = 0
         if self._runner:
             steps, self._runner.steps = self._runner.steps, 0
-        spent = self._has_grown() or failure is not None
-        return Reply(results, failure, steps, time.monotonic() - began, spent)
+        needs_replacing = self._has_grown() or failure is not None
+        return Reply(results, failure, steps, time.monotonic() - began, needs_replacing)
 
     def _has_grown(self) -> bool:
         unit = 1 if sys.platform == "darwin" else 1024

@@ -14,7 +14,7 @@ from bridge.errors import InputError, ModelError, unreadable
 from bridge.traces.binary import check_size, import_extra
 from causality.analysis.provenance import versions
 from causality.batch.job import Answer, Job, Task
-from causality.batch.trace_process import Crew
+from causality.batch.trace_process import TraceProcesses
 
 distributed: Any = import_extra("distributed", "dask", "The scheduler", "Dask's")
 
@@ -23,7 +23,7 @@ _LEAST_WINDOW = 4
 
 
 class ClusterWorkers:
-    """Each thread of a Dask worker waits on an analyst, so no FMU runs in Dask's processes."""
+    """Each thread of a Dask worker waits on a process of ours, so no FMU runs in Dask's."""
 
     def __init__(self, job: Job, scheduler: Any, most: int | None) -> None:
         self._most = most
@@ -34,8 +34,10 @@ class ClusterWorkers:
             self._client = stack.enter_context(_connect(scheduler)) if own else scheduler
             stack.callback(self._withdraw)
             try:
-                self._client.register_plugin(_Janitor(self._name, self._client.id), self._name)
-                self._client.register_plugin(_Shipment(job), self._name)
+                self._client.register_plugin(
+                    _CleanupPlugin(self._name, self._client.id), self._name
+                )
+                self._client.register_plugin(_JobPlugin(job), self._name)
             except Exception as error:
                 raise InputError(
                     f"The cluster did not accept the batch ({type(error).__name__}: {error}). "
@@ -59,12 +61,12 @@ class ClusterWorkers:
     def submit(self, task: Task) -> Any:
         try:
             check_size(task.trace.name, task.trace.stat().st_size)
-            parcel = _Parcel(self._name, task._replace(content=task.trace.read_bytes()))
+            opaque = _OpaqueTask(self._name, task._replace(content=task.trace.read_bytes()))
         except OSError as error:
             raise unreadable(task.trace, error) from None
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # it survives a lost worker
-            return self._client.submit(parcel.explain, key=f"fmucause-{secrets.token_hex(16)}")
+            return self._client.submit(opaque.explain, key=f"fmucause-{secrets.token_hex(16)}")
 
     def collect(self, task: Task, future: Any) -> Answer:
         """Dask itself gives the tasks of a lost worker to another."""
@@ -91,7 +93,7 @@ class ClusterWorkers:
         client = self._client
         for remove in (client.unregister_worker_plugin, client.unregister_scheduler_plugin):
             if client.status == "running":
-                with contextlib.suppress(Exception):  # the janitor does what is left
+                with contextlib.suppress(Exception):  # _CleanupPlugin does what is left
                     remove(self._name)
 
     @contextlib.contextmanager
@@ -120,11 +122,11 @@ def _connect(address: Any) -> Any:
         ) from None
 
 
-class _Parcel:
+class _OpaqueTask:
     """A task, wrapped so that Dask does not look into it for keys."""
 
-    def __init__(self, shipment: str, task: Task) -> None:
-        self._shipment, self._task, self._version = shipment, task, versions()["fmucause"]
+    def __init__(self, plugin: str, task: Task) -> None:
+        self._plugin, self._task, self._version = plugin, task, versions()["fmucause"]
 
     def explain(self) -> Answer:
         worker = distributed.get_worker()
@@ -132,36 +134,36 @@ class _Parcel:
             raise InputError(
                 f"Worker {worker.address} has fmucause {version}. Install {self._version} there."
             )
-        crew: Crew = worker.plugins[self._shipment].crew()
-        return crew.explain(self._task)
+        processes: TraceProcesses = worker.plugins[self._plugin].processes()
+        return processes.explain(self._task)
 
 
-class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc]
+class _JobPlugin(distributed.WorkerPlugin):  # type: ignore[misc]
     """The job, which Dask sends once to each worker, also to those that join later."""
 
     def __init__(self, job: Job) -> None:
         self._job: Job | None = job
-        self._crew: Crew | None = None
+        self._processes: TraceProcesses | None = None
 
     def setup(self, worker: Any) -> None:
         self._lock = threading.Lock()
 
-    def crew(self) -> Crew:
+    def processes(self) -> TraceProcesses:
         with self._lock:
             if self._job:
-                self._crew, self._job = Crew(self._job), None
-            if not self._crew:
+                self._processes, self._job = TraceProcesses(self._job), None
+            if not self._processes:
                 raise ModelError("The batch has ended.")
-            return self._crew
+            return self._processes
 
     def teardown(self, worker: Any) -> None:
         with self._lock:
-            crew, self._crew, self._job = self._crew, None, None
-        if crew:
-            crew.close()
+            processes, self._processes, self._job = self._processes, None, None
+        if processes:
+            processes.close()
 
 
-class _Janitor(distributed.SchedulerPlugin):  # type: ignore[misc]
+class _CleanupPlugin(distributed.SchedulerPlugin):  # type: ignore[misc]
     """Takes the job off the workers when the batch goes without doing so, as on kill -9."""
 
     def __init__(self, name: str, client: str) -> None:

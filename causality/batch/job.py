@@ -25,6 +25,8 @@ class Task(NamedTuple):
 
 
 class Answer(NamedTuple):
+    """What a worker found for one task."""
+
     outcome: Outcome
     text: str = ""
     """The result file's text, unless the outcome is an error."""
@@ -35,6 +37,8 @@ class Answer(NamedTuple):
 
 
 class _Entry(NamedTuple):
+    """A file, or one thing within a folder."""
+
     name: str
     content: bytes | None
     """None for a folder."""

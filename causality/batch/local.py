@@ -9,12 +9,14 @@ from typing import Any, Protocol
 
 from bridge.errors import InputError
 from causality.batch.job import Answer, Job, Task
-from causality.batch.trace_process import Crew
+from causality.batch.trace_process import TraceProcesses
 
 _TICK_SECONDS = 1.0
 
 
 class Workers(Protocol):
+    """What explains the traces of a batch: this machine, or a cluster."""
+
     @property
     def count(self) -> int:
         """How many traces can be analysed at once, just now."""
@@ -59,16 +61,16 @@ class LocalWorkers:
     def __init__(self, job: Job, count: int) -> None:
         self.count = count
         self.window = 2 * count
-        self._crew = Crew(job)
+        self._processes = TraceProcesses(job)
         self._threads = ThreadPoolExecutor(count)
 
     def submit(self, task: Task) -> Future[Answer]:
-        return self._threads.submit(self._crew.explain, task)
+        return self._threads.submit(self._processes.explain, task)
 
     def collect(self, task: Task, future: Future[Answer]) -> Answer:
         return future.result()
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
-        self._crew.close()
+        self._processes.close()
         self._threads.shutdown()

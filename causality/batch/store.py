@@ -68,7 +68,7 @@ def occupying(out: Path) -> Iterator[None]:
 
 
 class Store:
-    """It replaces and removes no file but a result."""
+    """The results in an output folder. It replaces and removes no other file."""
 
     def __init__(self, out: Path, analysis: Analysis, traces: Mapping[str, Path]) -> None:
         self._files = files = result_names(traces)

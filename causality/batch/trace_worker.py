@@ -22,17 +22,17 @@ from causality.findings.result_file import to_json
 from causality.operations.explain import explain_on
 
 
-def serve(connection: Connection) -> None:
+def serve(connection: Connection, _progress: object) -> None:
     """Take an analysis and the copies of its files, then answer tasks until None comes."""
     with contextlib.ExitStack() as stack:
         analysis, copies = connection.recv()
-        analyst = _Analyst(analysis, copies, stack)
+        explainer = _Explainer(analysis, copies, stack)
         while task := connection.recv():
-            connection.send(analyst.answer(task))
+            connection.send(explainer.answer(task))
 
 
 @attrs.define(slots=False)
-class _Analyst:
+class _Explainer:
     """Works on copies, and answers as if it had read the originals."""
 
     analysis: Analysis
@@ -54,7 +54,7 @@ class _Analyst:
                     copies[task.trace].write_bytes(task.content)
                 return self._explain(task, copies)
             except ServerEnded:
-                raise  # no fault of the trace's: it goes to a new analyst
+                raise  # no fault of the trace's: it goes to a new process
             except (InputError, ModelError) as error:
                 return Answer.failed(task, _with_originals(str(error), copies))
             except Exception as error:

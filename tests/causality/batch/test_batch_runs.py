@@ -17,7 +17,7 @@ import pytest
 from causality import InputError, explain, explain_batch, load_analysis, verify
 from causality.batch.job import Job, Task
 from causality.batch.store import Store
-from causality.batch.trace_process import Crew
+from causality.batch.trace_process import TraceProcesses
 from causality.batch.traces import find_traces
 from causality.findings.result_file import to_json
 from scripts.benchmark_batch import found_groups
@@ -231,16 +231,16 @@ def test_a_script_needs_no_guard_and_a_crash_is_one_row(tmp_path):
     assert set(results(tmp_path / "out")) == {"a.csv.json", "a.tsv.json", "c.json"}
 
 
-def test_a_dead_analyst_is_replaced_and_keeps_to_the_fmu_that_the_batch_began_with(copy):
+def test_a_dead_process_is_replaced_and_keeps_to_the_fmu_that_the_batch_began_with(copy):
     campaign, out = copy
-    crew = Crew(Job.of(load_analysis(campaign.analysis)))
+    processes = TraceProcesses(Job.of(load_analysis(campaign.analysis)))
     task = Task("passes", campaign.traces / "rig1/run0000.csv", out / "passes.json")
     try:
-        first = crew.explain(task)
+        first = processes.explain(task)
         campaign.analysis.with_name("Vehicle.fmu").write_text("being rebuilt")
-        os.kill(crew._idle[0].process, signal.SIGKILL)
-        second = crew.explain(task)
+        os.kill(processes._idle.queue[0].pid, signal.SIGKILL)
+        second = processes.explain(task)
     finally:
-        crew.close()
+        processes.close()
     assert first.outcome.verdict == second.outcome.verdict == "effect_absent"
     assert json.loads(first.text)["hashes"] == json.loads(second.text)["hashes"]
