@@ -1,7 +1,8 @@
-"""The compiled stepping loop: the tables that tell _loop.c what to call."""
+"""The compiled stepping loop: the tables that tell native/loop.c what to call."""
 
-import importlib.util
+import struct
 from collections.abc import Sequence
+from ctypes import addressof, c_char, c_char_p, c_int64, c_void_p
 
 import numpy as np
 
@@ -9,18 +10,16 @@ from bridge.arrays import Floats, Ints
 from bridge.scenario.wiring import STATE, Segment, Transfer, Wiring
 from bridge.stepping.instance import Instance
 from bridge.stepping.loop import Loop
+from bridge.stepping.native import AVAILABLE as AVAILABLE
+from bridge.stepping.native import function
 
-AVAILABLE = importlib.util.find_spec("bridge.stepping._loop") is not None
-if AVAILABLE:
-    from bridge.stepping import _loop
-
-# These mirror the enum and the structs of _loop.c.
+# These mirror the enum and the structs of loop.c, all of whose fields take 8 bytes.
 _TYPES = (
     *("Float64", "Float32", "Int8", "UInt8", "Int16", "UInt16", "Int32", "UInt32", "Int64"),
-    *("UInt64", "Boolean", "Boolean32"),
+    *("UInt64", "Boolean", "Bool32"),
 )
-_DRIVE = np.dtype("i8, i8, u8, f8, f8, f8")
-_RECORD = np.dtype("i8, f8, f8")
+_DRIVE, _RECORD, _LOOP = "i8, i8, u8, f8, f8, f8", "i8, f8, f8", "11Q8q2dq"
+_ONE_VALUE, _MANY_VALUES = struct.Struct("4qd"), struct.Struct("4q")
 
 
 class CompiledLoop(Loop):
@@ -30,17 +29,9 @@ class CompiledLoop(Loop):
         super().__init__(wiring, instances, progress)
         self._arrays: list[np.ndarray] = []  # what the tables point to
         self._calls = [
-            *((each.member, f"Get{each.type}") for each in wiring.reads),
-            *((each.member, f"Set{each.type}") for each in wiring.writes),
-            *((member, "DoStep") for member in range(len(instances))),
-        ]
-        entries = [instances[member].entry(action) for member, action in self._calls]
-        self._usable = all(entries)
-        transfers = [*wiring.reads, *wiring.writes, *[None] * len(instances)]
-        table = [
-            (*entry, *self._arguments(transfer, entry.version))
-            for entry, transfer in zip(entries, transfers, strict=True)
-            if entry
+            *((each.member, f"Get{each.type}", each) for each in wiring.reads),
+            *((each.member, f"Set{each.type}", each) for each in wiring.writes),
+            *((member, "DoStep", None) for member in range(len(instances))),
         ]
         drives = [
             (slot, source, 0, base, factor, offset)
@@ -48,45 +39,54 @@ class CompiledLoop(Loop):
             else (slot, source, self._address(np.ascontiguousarray(base)), 0, factor, offset)
             for slot, base, source, factor, offset in wiring.drives
         ]
-        self._tables = (
-            np.array(table, dtype=np.uint64),
-            len(wiring.reads),
-            len(wiring.writes),
+        arrays = (
+            np.array([self._call(*each) for each in self._calls], dtype=np.uint64),
             np.array(drives, dtype=_DRIVE),
             np.array([tuple(record) for record in wiring.records], dtype=_RECORD),
-            self.slots,
-            self.sent,
-            progress,
-            wiring.grid.start,
-            wiring.grid.step,
-            wiring.grid.rows,
+            *(self.slots, self.sent, progress),
+            *np.zeros((5, len(self.slots))),  # work space
         )
+        tables = (self._calls, wiring.reads, wiring.writes, drives, wiring.records, self.slots)
+        fields = (*map(self._address, arrays), *map(len, tables), wiring.grid.rows)
+        fields += (instances[0].keep_history,)
+        packed = struct.pack(_LOOP, *fields, wiring.grid.start, wiring.grid.step, 0)
+        self._struct = np.frombuffer(bytearray(packed), dtype=np.int64)
+        self._pointer = self._address(self._struct)
+        self._shape = (len(wiring.records), wiring.grid.rows)
+        self._run = function("loop_run", c_void_p, c_char_p, c_int64, c_int64, c_int64, c_void_p)
 
     def run(self, segments: Sequence[Segment], first: int, last: int, signals: Floats) -> None:
-        if not self._usable:
-            super().run(segments, first, last, signals)
-            return
-        keep_history = self.instances[0].keep_history
-        failed = _loop.run(*self._tables, keep_history, segments, first, last, signals)
-        if failed:
-            call, status = failed
-            member, action = self._calls[call]
+        if first < 0 or last >= self._shape[1] or signals.shape != self._shape:
+            raise ValueError("the rows do not fit the signals")
+        target = addressof(c_char.from_buffer(signals)) if self._shape[0] else None
+        status = self._run(self._pointer, _packed(segments), len(segments), first, last, target)
+        if status:
+            member, action, _ = self._calls[self._struct[-1]]
             raise self.instances[member].failure(action, status)
 
-    def _arguments(self, transfer: Transfer | None, version: int) -> tuple[int, ...]:
+    def _call(self, member: int, action: str, transfer: Transfer | None) -> tuple[int, ...]:
+        instance = self.instances[member]
+        entry = instance.entry(action)
+        assert entry
         if transfer is None:
-            return (0,) * 5
-        older = {"Real": "Float64", STATE: "Float64", "Integer": "Int32"}
-        if version == 2:
-            older["Boolean"] = "Boolean32"
-        return (
-            _TYPES.index(older.get(transfer.type, transfer.type)),
-            self._address(np.array(transfer.references, dtype=np.uint32)),
-            len(transfer.references),
-            transfer.size,
-            transfer.slot,
-        )
+            return (*entry, 0, 0, 0, 0, 0)
+        _, type_, references, size, slot = transfer
+        c_type = "Float64" if type_ == STATE else instance.fmi.c_types.get(type_, type_)
+        listed = self._address(np.array(references, dtype=np.uint32))
+        return (*entry, _TYPES.index(c_type), listed, len(references), size, slot)
 
     def _address(self, array: np.ndarray) -> int:
         self._arrays.append(array)
         return array.ctypes.data
+
+
+def _packed(segments: Sequence[Segment]) -> bytes:
+    parts = []
+    for slot, start, stop, values in segments:
+        if isinstance(values, float):
+            parts.append(_ONE_VALUE.pack(slot, start, stop, 1, values))
+        elif values.nbytes == 8 * (stop - start):
+            parts += [_MANY_VALUES.pack(slot, start, stop, len(values)), values.tobytes()]
+        else:
+            raise ValueError("a segment does not fit its steps")
+    return b"".join(parts)

@@ -1,11 +1,9 @@
 """A Model Exchange FMU, made to step like a Co-Simulation one, with states that can be forced."""
 
-import importlib.util
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
-from fmpy import fmi2, fmi3
 from fmpy.fmi1 import FMICallException
 
 from bridge.errors import CallFailed, Fault
@@ -13,7 +11,8 @@ from bridge.model.description import Fmu
 from bridge.scenario.grid import Grid
 from bridge.scenario.wiring import STATE
 from bridge.stepping.instance import Entry, Instance, call_failed
-from bridge.stepping.integrator import (
+from bridge.stepping.integration.compiled import CompiledIntegrator
+from bridge.stepping.integration.integrator import (
     EVENT_ITERATIONS,
     EVENTS_PER_STEP,
     SOLVER_STEPS_PER_STEP,
@@ -21,10 +20,6 @@ from bridge.stepping.integrator import (
     Halted,
     Integrator,
 )
-
-COMPILED = importlib.util.find_spec("bridge.stepping._exchange") is not None
-if COMPILED:
-    from bridge.stepping.compiled_integrator import CompiledIntegrator
 
 _HALTS = {
     Halt.TERMINATED: (Fault.TERMINATED, "{} ended the simulation early"),
@@ -51,16 +46,16 @@ _HALTS = {
 class ModelExchange(Instance):
     """Whatever is set between two steps is an event, after which CVode restarts."""
 
-    def __init__(self, name: str, fmu: Fmu) -> None:
-        assert fmu.model_exchange
-        binding = {2: fmi2.FMU2Model, 3: fmi3.FMU3Model}[fmu.version]
+    def __init__(self, name: str, fmu: Fmu, *, compiled: bool) -> None:
         # Tighter than the FMU asks for, since the errors of a restart at every step add up.
-        self._tolerance = max(abs(fmu.experiment.tolerance or 1e-6) / 100, 1e-13)
+        tolerance = max(abs(fmu.experiment.tolerance or 1e-6) / 100, 1e-13)
         # The tolerance is CVode's alone: Dymola's FMUs warn when they are given one.
         untold = attrs.evolve(fmu, experiment=attrs.evolve(fmu.experiment, tolerance=None))
-        super().__init__(name, untold, fmu.model_exchange, binding)
-        self._integrator: Integrator | CompiledIntegrator = Integrator(
-            fmu, self.fmpy, self._tolerance
+        super().__init__(name, untold, model_exchange=True)
+        self._integrator = (
+            CompiledIntegrator(self.name, fmu, self.fmi, tolerance)
+            if compiled
+            else Integrator(fmu, self.fmi, tolerance)
         )
 
     def instantiate(self) -> None:
@@ -89,14 +84,9 @@ class ModelExchange(Instance):
         self._attempt(self._integrator.step, time, step)
 
     def entry(self, action: str) -> Entry | None:
-        """Asking for an entry, which must precede initialisation, puts the integrator in C."""
-        if not COMPILED:
-            return None
         if action.startswith("Get"):
             return super().entry(action)
-        if isinstance(self._integrator, Integrator):
-            self._integrator = CompiledIntegrator(self.name, self.fmu, self.fmpy, self._tolerance)
-        return self._integrator.entry(action)
+        return None if isinstance(self._integrator, Integrator) else self._integrator.entry(action)
 
     def failure(self, action: str, status: int) -> CallFailed:
         if status in _HALTS:

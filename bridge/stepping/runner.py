@@ -23,6 +23,8 @@ class Restart(enum.StrEnum):
 
 
 class Shortcuts(NamedTuple):
+    """Ways to make runs faster, none of which may change what they give."""
+
     restart: Restart = Restart.PROCESS
     snapshots: bool = False
     compiled: bool = True
@@ -44,7 +46,7 @@ class Runner:
         """How many steps all runs have taken."""
         self._shortcuts = shortcuts
         self._progress = progress
-        self._instances = [_load(member) for member in wiring.members]
+        self._instances = [_load(member, shortcuts) for member in wiring.members]
         for instance in self._instances:
             instance.keep_history = shortcuts.snapshots
         self._loop = self._new_loop()
@@ -119,8 +121,8 @@ class Runner:
             instance.enter_initialisation(wiring.grid)
         loop.write(inputs)
         self._write_strings(inputs=True)
-        # FMI 1 has no initialisation mode in which to read.
-        outputs = [each for each in wiring.outputs if wiring.members[each.member].fmu.version > 1]
+        readable = [instance.fmi.readable_in_initialisation for instance in self._instances]
+        outputs = [each for each in wiring.outputs if readable[each.member]]
         for _ in outputs:  # enough rounds for the longest chain of connections
             loop.read(outputs)
             loop.drive(segments, 0)
@@ -162,9 +164,9 @@ class Runner:
         return kind(self.wiring, self._instances, self._progress)
 
 
-def _load(member: Member) -> Instance:
+def _load(member: Member, shortcuts: Shortcuts) -> Instance:
     if member.model_exchange:
         from bridge.stepping.exchange import ModelExchange
 
-        return ModelExchange(member.name, member.fmu)
+        return ModelExchange(member.name, member.fmu, compiled=shortcuts.compiled)
     return CoSimulation(member.name, member.fmu)

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import math
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -17,6 +18,8 @@ from bridge.scenario.intervention import Forcing
 from bridge.scenario.routes import Router
 from bridge.simulator import Simulator
 from bridge.stepping import exchange
+from bridge.stepping.fmi import internals
+from bridge.stepping.fmi.versions import Fmi2
 from bridge.stepping.runner import Restart, Shortcuts
 from fmus.build import MODELS, build_fmu
 from tests.bridge.rig import TEST_MODELS, Rig, system_of
@@ -173,13 +176,17 @@ def test_a_run_that_cannot_go_on_says_why(rig, name, context, fault, detail):
 def tampered(fmi, compiled, folder, action, after):
     """A started metronome, in which `after` sees the arguments of `action` and gives its status."""
     system = system_of(exchange_only("metronome", fmi), folder)
-    instance = exchange.ModelExchange("", system.fmus[0])
-    name = instance.function(action)
-    original = instance.fmpy._functions[name]
-    prototype = ctypes.CFUNCTYPE(ctypes.c_int, *original.argtypes)
-    instance.fmpy._functions[name] = prototype(lambda *given: original(*given) or after(*given))
-    if compiled:
-        instance.entry("DoStep")
+    load = Fmi2.__init__
+
+    def tamper(self, binding):
+        load(self, binding)
+        original = self.function(action)
+        prototype = ctypes.CFUNCTYPE(ctypes.c_int, *original.argtypes)
+        changed = prototype(lambda *given: original(*given) or after(*given))
+        internals.functions(binding)[self.name(action)] = changed
+
+    with mock.patch.object(Fmi2, "__init__", tamper):
+        instance = exchange.ModelExchange("", system.fmus[0], compiled=compiled)
     instance.enter_initialisation(SECOND)
     yield instance, system.variables
     instance.free()
@@ -228,13 +235,6 @@ def test_an_error_inside_cvode_names_the_call(fmi, compiled, tmp_path):
         instance.exit_initialisation(SECOND)
         with pytest.raises(CallFailed, match=r"GetEventIndicators of .* returned Error"):
             instance.step(0.0, 0.01)
-
-
-def test_it_runs_without_its_extension(tmp_path, monkeypatch):
-    monkeypatch.setattr(exchange, "COMPILED", False)
-    system = system_of(exchange_only("lag", 2), tmp_path)
-    lag = Rig(system, SECOND, ["x"], {}, [], Shortcuts(compiled=True))
-    assert_allclose(lag.run()[0], np.exp(-SECOND.time), atol=1e-6)
 
 
 def test_thousands_of_runs_take_no_memory(tmp_path):

@@ -14,6 +14,7 @@ from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing
 from bridge.scenario.routes import RouteKind, Router
 from bridge.stepping import compiled_loop as extension
+from bridge.stepping.fmi import internals
 from bridge.stepping.runner import Restart, Runner, Shortcuts
 from tests.bridge.rig import Rig, kinds, system_of
 
@@ -98,7 +99,7 @@ def test_both_loops_make_the_same_calls(system, monkeypatch):
     calls, kept = [], []
 
     def spy(instance, name):
-        original = instance.fmpy._functions[name]
+        original = internals.functions(instance.fmpy)[name]
 
         def record(*given):
             what = given[1:4] if "DoStep" in name else given[1][: given[2]]
@@ -106,13 +107,13 @@ def test_both_loops_make_the_same_calls(system, monkeypatch):
             return original(*given)
 
         kept.append(ctypes.CFUNCTYPE(ctypes.c_int, *original.argtypes)(record))
-        instance.fmpy._functions[name] = kept[-1]
+        internals.functions(instance.fmpy)[name] = kept[-1]
 
     def watched(runner):
         for instance in runner._instances:
             for action in ("DoStep", *(f"{a}{t}" for a in ("Get", "Set") for t in types)):
-                if instance.function(action) in instance.fmpy._functions:
-                    spy(instance, instance.function(action))
+                if instance.fmi.name(action) in internals.functions(instance.fmpy):
+                    spy(instance, instance.fmi.name(action))
         return new_loop(runner)
 
     new_loop, types = Runner._new_loop, {each.type for each in system.variables.values()}

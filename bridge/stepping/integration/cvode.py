@@ -8,6 +8,7 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.errors import CallFailed, Fault
+from bridge.stepping.fmi.internals import cvode_path
 
 ONE_STEP, ROOT_RETURN = 2, 2
 _BDF = 2
@@ -68,14 +69,13 @@ class Solver:
 
 def _library() -> ctypes.CDLL:
     try:
-        from fmpy.sundials.libraries import sundials_cvode
+        library = ctypes.CDLL(cvode_path())  # a handle of our own, to give it our signatures
     except OSError as error:
         raise CallFailed(
             Fault.UNLOADABLE,
             f"Model Exchange needs FMPy's CVode, which cannot be loaded here ({error}). "
             "Export the FMU for Co-Simulation, and give each suspect state an override port.",
         ) from None
-    library = ctypes.CDLL(sundials_cvode._name)  # a handle of our own, to give it our signatures
     for name, (result, *arguments) in _SIGNATURES.items():
         function = getattr(library, name)
         function.restype, function.argtypes = result, arguments

@@ -1,7 +1,7 @@
-"""The compiled integrator: the struct that tells _exchange.c what to call."""
+"""The compiled integrator: the struct that tells integrator.c what to call."""
 
 import ctypes
-from ctypes import CFUNCTYPE, c_bool, c_double, c_int, c_size_t, c_uint32, c_void_p
+from ctypes import c_bool, c_double, c_int, c_size_t, c_uint32, c_void_p
 from typing import Any
 
 import numpy as np
@@ -9,32 +9,27 @@ import numpy as np
 from bridge.errors import CallFailed
 from bridge.model.description import Fmu
 from bridge.scenario.wiring import STATE
-from bridge.stepping import _exchange, cvode
-from bridge.stepping.instance import Entry, call_failed
-from bridge.stepping.integrator import Halt, Halted
+from bridge.stepping.fmi.callbacks import call_failed
+from bridge.stepping.fmi.versions import Fmi2
+from bridge.stepping.instance import Entry
+from bridge.stepping.integration import cvode
+from bridge.stepping.integration.integrator import Halt, Halted
+from bridge.stepping.native import address, function
 
 _FMI2_CALLS = (
     *("SetTime", "SetContinuousStates", "GetContinuousStates", "GetNominalsOfContinuousStates"),
     *("GetDerivatives", "GetEventIndicators", "EnterEventMode", "EnterContinuousTimeMode"),
     *("CompletedIntegratorStep", "NewDiscreteStates"),
 )
-_RENAMED_IN_FMI3 = {
-    "GetDerivatives": "GetContinuousStateDerivatives",
-    "NewDiscreteStates": "UpdateDiscreteStates",
-}
 _CVODE_CALLS = (
     *("CVode", "CVodeSetStopTime", "CVodeReInit", "CVodeSVtolerances"),
     "N_VGetArrayPointer_Serial",
 )
 
-_C = _exchange.addresses()
-_start = CFUNCTYPE(c_int, c_void_p, c_double)(_C["start"])
-_force = CFUNCTYPE(c_int, c_void_p, c_void_p, c_size_t, c_void_p)(_C["force"])
-_interrupt = CFUNCTYPE(c_int, c_void_p)(_C["interrupt"])
-_step = CFUNCTYPE(c_int, c_void_p, c_double, c_double, c_int)(_C["step"])
-
 
 class _Struct(ctypes.Structure):
+    """The `Integrator` of integrator.c."""
+
     _fields_ = (
         ("fmi", c_void_p * len(_FMI2_CALLS)),
         ("cvode", c_void_p * len(_CVODE_CALLS)),
@@ -52,23 +47,23 @@ class _Struct(ctypes.Structure):
 class CompiledIntegrator:
     """The same integrator in C, on the entry points that FMPy loaded."""
 
-    def __init__(self, name: str, fmu: Fmu, binding: Any, tolerance: float) -> None:
-        self._name, self._version, self._fmpy = name, fmu.version, binding
+    def __init__(self, name: str, fmu: Fmu, fmi: Fmi2, tolerance: float) -> None:
+        self._name, self._fmi = name, fmi
         self._solver = solver = cvode.Solver(fmu.states, fmu.event_indicators)
         self._shown, self._forced = np.zeros((2, fmu.states))
         self._names: dict[int, str] = {}
+        self._callbacks = _own("derivatives"), _own("roots")
         self._setters: dict[str, Any] = {}
-        renamed = _RENAMED_IN_FMI3 if fmu.version == 3 else {}
         self._struct = _Struct(
-            fmi=tuple(self._function(renamed.get(call, call)) for call in _FMI2_CALLS),
-            cvode=tuple(_address(getattr(solver.library, call)) for call in _CVODE_CALLS),
+            fmi=tuple(self._function(call) for call in _FMI2_CALLS),
+            cvode=tuple(address(getattr(solver.library, call)) for call in _CVODE_CALLS),
             state_vector=solver.state_vector,
             tolerance_vector=solver.tolerance_vector,
             states=solver.states.ctypes.data,
             tolerances=solver.tolerances.ctypes.data,
             shown=self._shown.ctypes.data,
             forced=self._forced.ctypes.data,
-            version=fmu.version,
+            version=fmi.version,
             size=fmu.states,
             indicators=fmu.event_indicators,
             tolerance=tolerance,
@@ -76,27 +71,29 @@ class CompiledIntegrator:
         self._context = ctypes.addressof(self._struct)
 
     def start(self, time: float) -> None:
-        self._solver.renew(_C["derivatives"], _C["roots"], self._context)
-        self._struct.instance = _address(self._fmpy.component)
+        self._solver.renew(*self._callbacks, self._context)
+        self._struct.instance = address(self._fmi.fmpy.component)
         self._struct.memory = self._solver.memory
-        self._check(_start(self._context, time))
+        self._check(function("integrator_start", c_void_p, c_double)(self._context, time))
 
     def force(self, index: int, value: float) -> None:
-        _force(self._context, (c_uint32 * 1)(index), 1, (c_double * 1)(value))
+        force = function("integrator_force", c_void_p, c_void_p, c_size_t, c_void_p)
+        force(self._context, (c_uint32 * 1)(index), 1, (c_double * 1)(value))
 
     def interrupt(self) -> None:
-        self._check(_interrupt(self._context))
+        self._check(function("integrator_interrupt", c_void_p)(self._context))
 
     def step(self, time: float, step: float) -> None:
-        self._check(_step(self._context, time, step, 1))
+        advance = function("integrator_step", c_void_p, c_double, c_double, c_int)
+        self._check(advance(self._context, time, step, 1))
 
     def entry(self, action: str) -> Entry:
         """`DoStep` or a setter, as Co-Simulation has them."""
         if own := {"DoStep": "step", f"Set{STATE}": "force"}.get(action):
-            return Entry(_C[own], self._context, 2)
+            return Entry(_own(own), self._context, 2)
         setter = (c_void_p * 2)(self._context, self._function(action))
         setter = self._setters.setdefault(action, setter)
-        return Entry(_C[f"set{self._version}"], ctypes.addressof(setter), self._version)
+        return Entry(_own("set"), ctypes.addressof(setter), 3)
 
     def failure(self, status: int) -> CallFailed:
         """The error for the FMI call that last failed."""
@@ -107,11 +104,10 @@ class CompiledIntegrator:
             raise Halted(Halt(status)) if status in tuple(Halt) else self.failure(status)
 
     def _function(self, action: str) -> int:
-        name = f"fmi{self._version}{action}"
-        address = _address(self._fmpy._functions[name])
-        self._names[address] = name
-        return address
+        found = address(self._fmi.function(action))
+        self._names[found] = self._fmi.name(action)
+        return found
 
 
-def _address(pointer: Any) -> int:
-    return ctypes.cast(pointer, c_void_p).value or 0
+def _own(name: str) -> int:
+    return address(function(f"integrator_{name}"))

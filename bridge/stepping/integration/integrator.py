@@ -1,4 +1,4 @@
-"""Stepping a Model Exchange instance in plain FMPy calls: the reference for _exchange.c."""
+"""Stepping a Model Exchange instance in plain FMPy calls: the reference for integrator.c."""
 
 import ctypes
 import enum
@@ -12,9 +12,11 @@ from fmpy.fmi1 import FMICallException
 from bridge.arrays import Floats
 from bridge.model.description import Fmu
 from bridge.scenario.grid import ROUNDING
-from bridge.stepping import cvode
+from bridge.stepping.fmi.callbacks import DISCARD
+from bridge.stepping.fmi.versions import Fmi2
+from bridge.stepping.integration import cvode
 
-# _exchange.c has the same numbers.
+# integrator.c has the same numbers.
 EVENT_ITERATIONS = 1_000
 EVENTS_PER_STEP = 1_000
 SOLVER_STEPS_PER_STEP = 100_000
@@ -37,14 +39,14 @@ class Halt(enum.IntEnum):
 
 
 class Halted(Exception):
-    """Its argument is a Halt."""
+    """A step cannot go on. The argument is a Halt."""
 
 
 class Integrator:
-    """Between steps the FMU is in continuous-time mode, until `interrupt` is called."""
+    """Steps an FMU with CVode, and leaves it in continuous-time mode until `interrupt`."""
 
-    def __init__(self, fmu: Fmu, binding: Any, tolerance: float) -> None:
-        self._fmpy = binding
+    def __init__(self, fmu: Fmu, fmi: Fmi2, tolerance: float) -> None:
+        self._fmi, self._fmpy = fmi, fmi.fmpy
         self._size, self._indicators = fmu.states, fmu.event_indicators
         self._tolerance = tolerance
         self._solver = cvode.Solver(fmu.states, fmu.event_indicators)
@@ -55,12 +57,6 @@ class Integrator:
         self._shown_pointer = _pointer(self._shown)
         self._time, self._next_event = 0.0, math.inf
         self._in_event = self._jumped = False
-        if fmu.version == 2:
-            self._update = binding.newDiscreteStates
-            self._get_derivatives = binding.getDerivatives
-        else:
-            self._update = binding.updateDiscreteStates
-            self._get_derivatives = binding.getContinuousStateDerivatives
 
     def start(self, time: float) -> None:
         """Take over an instance that has just left initialisation mode."""
@@ -134,7 +130,7 @@ class Integrator:
     def _settle(self) -> None:
         """Iterate the event, leave event mode, and restart CVode."""
         for _ in range(EVENT_ITERATIONS):
-            again, terminate, _, _, scheduled, next_event = self._update()
+            again, terminate, _, _, scheduled, next_event = self._fmi.update_discrete_states()
             if terminate:
                 raise Halted(Halt.TERMINATED)
             if not again:
@@ -169,7 +165,7 @@ class Integrator:
         derivatives = self._solver.library.N_VGetArrayPointer_Serial(vector)
         derivatives[0] = 0
         if self._size:
-            self._get_derivatives(derivatives, self._size)
+            self._fmi.call("GetDerivatives", derivatives, self._size)
         for index in self._forced:
             derivatives[index] = 0
 
@@ -186,7 +182,7 @@ class Integrator:
                 evaluate(result)
             except FMICallException as error:
                 self._error = error
-                return 1 if error.status == 2 else -1  # after Discard, CVode tries a shorter step
+                return 1 if error.status == DISCARD else -1  # 1 has CVode try a shorter step
             return 0
 
         return cvode.Callback(callback)

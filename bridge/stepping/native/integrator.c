@@ -1,14 +1,11 @@
 /* The integrator of integrator.py, in C, behind the signatures of Co-Simulation.
- * compiled_integrator.py fills the struct; the two make the same calls and agree bit for bit. */
+ * compiled.py fills the struct; the two make the same calls and agree bit for bit. */
 
-#include <Python.h>
 #include <math.h>
-#include <stdbool.h>
-#include <stdint.h>
 
-enum { OK, WARNING, DISCARD };
-enum { TERMINATED = -1, ENDLESS_ITERATION = -2, CHATTERING = -3, TOO_MANY_STEPS = -4,
-       SOLVER_FAILED = -5 };
+#include "fmi.h"
+
+enum { ENDLESS_ITERATION = -2, CHATTERING = -3, TOO_MANY_STEPS = -4, SOLVER_FAILED = -5 };
 enum { EVENT_ITERATIONS = 1000, EVENTS_PER_STEP = 1000, SOLVER_STEPS_PER_STEP = 100000 };
 enum { ONE_STEP = 2, ROOT_RETURN = 2 };
 static const double ROUNDING = 1e-6, TOO_CLOSE = 1e-15, BELOW_ZERO = -1e-100;
@@ -19,7 +16,7 @@ typedef struct {
     int (*set_time)(void *, double);
     Vector *set_states, *get_states, *get_nominals, *get_derivatives, *get_indicators;
     int (*enter_event_mode)(void *), (*enter_continuous_mode)(void *);
-    void (*complete)(void), (*update)(void); /* their signatures depend on the version */
+    void (*complete)(void), (*update)(void);
 
     int (*cvode)(void *, double, void *, double *, int), (*set_stop_time)(void *, double);
     int (*restart)(void *, double, void *), (*set_tolerances)(void *, double, void *);
@@ -44,6 +41,7 @@ typedef struct {
 #define TRY(action) \
     do { const int status_ = (action); if (status_ != OK) return status_; } while (0)
 #define CALL(function, ...) TRY(checked(it, (void *)(function), (function)(__VA_ARGS__)))
+#define ENTRY(function) (&(Entry){function, it->instance, it->version})
 #define EACH_STATE for (size_t i = 0; i < it->size; i++)
 
 static inline int checked(Integrator *it, void *function, int status) {
@@ -77,30 +75,20 @@ static int get_roots(Integrator *it, double time, void *states, double *indicato
 
 static int for_cvode(int status) { return status == OK ? 0 : status == DISCARD ? 1 : -1; }
 
-static int derivatives(double time, void *states, void *result, Integrator *it) {
+EXPORT int integrator_derivatives(double time, void *states, void *result, Integrator *it) {
     return for_cvode(get_derivatives(it, time, states, it->array(result)));
 }
 
-static int roots(double time, void *states, double *result, Integrator *it) {
+EXPORT int integrator_roots(double time, void *states, double *result, Integrator *it) {
     return for_cvode(get_roots(it, time, states, result));
 }
 
 static int update(Integrator *it, bool *again) {
-    bool terminate = false, changed, scheduled = false;
-    double next = 0;
-    *again = false;
-    if (it->version == 2) {
-        struct { int again, terminate, nominals, states, scheduled; double next; } info = {0};
-        CALL((int (*)(void *, void *))it->update, it->instance, &info);
-        *again = info.again, terminate = info.terminate;
-        scheduled = info.scheduled, next = info.next;
-    } else {
-        typedef int Update(void *, bool *, bool *, bool *, bool *, bool *, double *);
-        CALL((Update *)it->update, it->instance, again, &terminate, &changed, &changed, &scheduled,
-             &next);
-    }
-    it->next_event = scheduled ? next : INFINITY;
-    return terminate ? TERMINATED : OK;
+    Requests asked = {0};
+    TRY(checked(it, (void *)it->update, fmi_update(ENTRY(it->update), &asked)));
+    *again = asked.again;
+    it->next_event = asked.scheduled ? asked.next_event : INFINITY;
+    return asked.terminate ? TERMINATED : OK;
 }
 
 static int settle(Integrator *it) {
@@ -123,17 +111,10 @@ static int settle(Integrator *it) {
 
 static int complete(Integrator *it, bool *event) {
     TRY(show(it, it->time, it->states));
-    int asked = 0, terminate = 0;
-    if (it->version == 2) {
-        CALL((int (*)(void *, int, int *, int *))it->complete, it->instance, 1, &asked, &terminate);
-    } else {
-        bool flags[2] = {0};
-        typedef int Complete(void *, bool, bool *, bool *);
-        CALL((Complete *)it->complete, it->instance, true, &flags[0], &flags[1]);
-        asked = flags[0], terminate = flags[1];
-    }
-    if (asked) *event = true;
-    return terminate ? TERMINATED : OK;
+    Requests asked = {0};
+    TRY(checked(it, (void *)it->complete, fmi_complete(ENTRY(it->complete), &asked)));
+    if (asked.again) *event = true;
+    return asked.terminate ? TERMINATED : OK;
 }
 
 static int advance(Integrator *it, double target, bool *crossed) {
@@ -148,19 +129,20 @@ static int advance(Integrator *it, double target, bool *crossed) {
     return flag < 0 ? it->status : OK;
 }
 
-static int start(Integrator *it, double time) {
+EXPORT int integrator_start(Integrator *it, double time) {
     EACH_STATE it->forced[i] = NAN;
     it->time = time, it->jumped = false;
     return settle(it);
 }
 
-static int force(Integrator *it, const uint32_t *indices, size_t count, const double *values) {
+EXPORT int integrator_force(Integrator *it, const uint32_t *indices, size_t count,
+                            const double *values) {
     for (size_t i = 0; i < count; i++) it->forced[indices[i]] = values[i];
     it->jumped = true;
     return OK;
 }
 
-static int interrupt(Integrator *it) {
+EXPORT int integrator_interrupt(Integrator *it) {
     if (it->in_event) return OK;
     if (it->jumped) {
         bool event;
@@ -172,9 +154,10 @@ static int interrupt(Integrator *it) {
     return OK;
 }
 
-static int step(Integrator *it, double time, double step, int Py_UNUSED(final)) {
+EXPORT int integrator_step(Integrator *it, double time, double step, int final) {
+    (void)final;
     while (it->in_event || it->jumped) {
-        TRY(interrupt(it));
+        TRY(integrator_interrupt(it));
         TRY(settle(it));
     }
     double end = time + step;
@@ -187,39 +170,18 @@ static int step(Integrator *it, double time, double step, int Py_UNUSED(final)) 
         TRY(complete(it, &unscheduled));
         if ((events += unscheduled) > EVENTS_PER_STEP) return CHATTERING;
         if (unscheduled || it->time >= it->next_event) {
-            TRY(interrupt(it));
+            TRY(integrator_interrupt(it));
             TRY(settle(it));
         }
     }
     return TOO_MANY_STEPS;
 }
 
-static int set2(const Setter *setter, const uint32_t *references, size_t count, void *values) {
-    typedef int Set(void *, const uint32_t *, size_t, void *);
+/* A setter with the signature of FMI 3, around one of any version. */
+EXPORT int integrator_set(const Setter *setter, const uint32_t *references, size_t count,
+                          void *values, size_t size) {
     Integrator *it = setter->integrator;
-    TRY(interrupt(it));
-    CALL((Set *)setter->set, it->instance, references, count, values);
-    return OK;
+    TRY(integrator_interrupt(it));
+    const int status = fmi_access(ENTRY(setter->set), references, count, values, size);
+    return checked(it, (void *)setter->set, status);
 }
-
-static int set3(const Setter *setter, const uint32_t *references, size_t count, void *values,
-                size_t size) {
-    typedef int Set(void *, const uint32_t *, size_t, void *, size_t);
-    Integrator *it = setter->integrator;
-    TRY(interrupt(it));
-    CALL((Set *)setter->set, it->instance, references, count, values, size);
-    return OK;
-}
-
-static PyObject *addresses(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments)) {
-#define ADDRESS(function) #function, (unsigned long long)(uintptr_t)function
-    return Py_BuildValue("{sKsKsKsKsKsKsKsK}", ADDRESS(derivatives), ADDRESS(roots), ADDRESS(start),
-                         ADDRESS(force), ADDRESS(interrupt), ADDRESS(step), ADDRESS(set2),
-                         ADDRESS(set3));
-}
-
-static PyMethodDef methods[] = {{"addresses", addresses, METH_NOARGS, "The C functions."}, {0}};
-static struct PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_exchange",
-                                    .m_methods = methods};
-
-PyMODINIT_FUNC PyInit__exchange(void) { return PyModule_Create(&module); }

@@ -1,2 +1,0 @@
-def addresses() -> dict[str, int]:
-    """Where the C functions lie, by name."""

@@ -1,0 +1,153 @@
+"""The calls that differ between FMI 1, 2 and 3. native/fmi.h has those of the C library.
+
+`Fmi2` is the base, and the other two say where they depart from it.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from fmpy import fmi1, fmi2, fmi3
+from fmpy.fmi1 import FMICallException
+
+from bridge.stepping.fmi import internals
+from bridge.stepping.fmi.callbacks import DISCARD, callbacks, log
+
+
+class Fmi2:
+    """One loaded binary and its instance. FMPy's FMICallException passes through."""
+
+    version = 2
+    co_simulation, model_exchange = fmi2.FMU2Slave, fmi2.FMU2Model
+    readable_in_initialisation = True
+    renamed: ClassVar[dict[str, str]] = {}
+    """This version's names for functions, by their names in FMI 2."""
+    c_types: ClassVar[dict[str, str]] = {"Real": "Float64", "Integer": "Int32", "Boolean": "Bool32"}
+    """How the types that FMI 3 lacks lie in memory."""
+
+    def __init__(self, binding: Any) -> None:
+        self.fmpy = binding
+        self._waiting: list[tuple[str, Sequence[int], Sequence[Any]]] | None = None
+
+    def name(self, action: str) -> str:
+        """The name of the function for `action`, such as `DoStep` or `GetReal`."""
+        return f"fmi{self.version}{self.renamed.get(action, action)}"
+
+    def function(self, action: str) -> Any:
+        return internals.functions(self.fmpy)[self.name(action)]
+
+    def call(self, action: str, *arguments: Any) -> None:
+        getattr(self.fmpy, self.name(action))(self.fmpy.component, *arguments)
+
+    def instantiate(self) -> None:
+        self.fmpy.instantiate(callbacks=callbacks(fmi2.fmi2CallbackFunctions))
+
+    def prepare(self) -> None:
+        """After instantiating or resetting, and before any value is set."""
+        self._waiting = []  # for fmi2SetupExperiment, in which 20-sim's FMUs overwrite values
+
+    def enter_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
+        self.fmpy.setupExperiment(tolerance, start, stop)
+        waiting, self._waiting = self._waiting, None
+        for arguments in waiting or ():
+            self.set(*arguments)
+        self.fmpy.enterInitializationMode()
+
+    def exit_initialisation(self, start: float, stop: float) -> None:
+        self.fmpy.exitInitializationMode()
+
+    def get(self, type_: str, references: Sequence[int], size: int) -> Any:
+        return getattr(self.fmpy, f"get{type_}")(references)
+
+    def set(self, type_: str, references: Sequence[int], values: Sequence[Any]) -> None:
+        if self._waiting is None:
+            getattr(self.fmpy, f"set{type_}")(references, values)
+        else:
+            self._waiting.append((type_, references, values))
+
+    def step(self, time: float, step: float, keep_history: bool) -> bool:
+        """Take a step of Co-Simulation. Returns whether the FMU ends the simulation."""
+        try:
+            self.fmpy.doStep(time, step, not keep_history)
+        except FMICallException as error:
+            if error.status == DISCARD and self.has_terminated():
+                return True
+            raise
+        return False
+
+    def has_terminated(self) -> bool:
+        """Whether the step that was just discarded is meant to end the simulation."""
+        try:
+            return bool(self.fmpy.getBooleanStatus(fmi2.fmi2Terminated))
+        except FMICallException:
+            return False
+
+    def update_discrete_states(self) -> Any:
+        return self.fmpy.newDiscreteStates()
+
+
+class Fmi1(Fmi2):
+    """FMI 1 Co-Simulation, which has no initialisation mode and cannot end a simulation."""
+
+    version = 1
+    co_simulation, model_exchange = fmi1.FMU1Slave, None
+    readable_in_initialisation = False
+    renamed: ClassVar = {"FreeInstance": "FreeSlaveInstance"}
+    c_types: ClassVar = {"Real": "Float64", "Integer": "Int32"}
+
+    def instantiate(self) -> None:
+        self.fmpy.instantiate(functions=callbacks(fmi1.fmi1CallbackFunctions))
+
+    def prepare(self) -> None:
+        for action in ("DoStep", "InitializeSlave"):  # FMPy takes their status for text
+            self.function(action).restype = ctypes.c_int
+
+    def enter_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
+        pass
+
+    def exit_initialisation(self, start: float, stop: float) -> None:
+        self.fmpy.initialize(start, stop)
+
+    def step(self, time: float, step: float, keep_history: bool) -> bool:
+        self.fmpy.doStep(time, step)
+        return False
+
+    def has_terminated(self) -> bool:
+        return False
+
+
+class Fmi3(Fmi2):
+    """FMI 3, which has arrays, and flags in place of status queries."""
+
+    version = 3
+    co_simulation, model_exchange = fmi3.FMU3Slave, fmi3.FMU3Model
+    renamed: ClassVar = {
+        "GetDerivatives": "GetContinuousStateDerivatives",
+        "NewDiscreteStates": "UpdateDiscreteStates",
+    }
+    c_types: ClassVar = {}
+
+    def instantiate(self) -> None:
+        self.fmpy.instantiate(logMessage=log)
+
+    def prepare(self) -> None:
+        pass
+
+    def enter_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
+        self.fmpy.enterInitializationMode(tolerance, start, stop)
+
+    def get(self, type_: str, references: Sequence[int], size: int) -> Any:
+        return getattr(self.fmpy, f"get{type_}")(references, size)
+
+    def step(self, time: float, step: float, keep_history: bool) -> bool:
+        _, terminate, early, _ = self.fmpy.doStep(time, step, not keep_history)
+        return bool(terminate or early)
+
+    def has_terminated(self) -> bool:
+        return False
+
+    def update_discrete_states(self) -> Any:
+        return self.fmpy.updateDiscreteStates()
+
+
+VERSIONS = {each.version: each for each in (Fmi1, Fmi2, Fmi3)}

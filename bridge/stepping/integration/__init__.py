@@ -1,0 +1,1 @@
+"""Integrating a Model Exchange FMU with CVode, in Python and in C."""
