@@ -46,8 +46,8 @@ class CompiledLoop(Loop):
             *(self.slots, self.sent, progress),
             *np.zeros((5, len(self.slots))),  # work space
         )
-        tables = (self._calls, wiring.reads, wiring.writes, drives, wiring.records, self.slots)
-        fields = (*map(self._address, arrays), *map(len, tables), wiring.grid.rows)
+        sizes = map(len, (self._calls, wiring.reads, wiring.writes, drives, wiring.records))
+        fields = (*map(self._address, arrays), *sizes, len(self.slots), wiring.grid.rows)
         fields += (instances[0].keep_history,)
         packed = struct.pack(_LOOP, *fields, wiring.grid.start, wiring.grid.step, 0)
         self._struct = np.frombuffer(bytearray(packed), dtype=np.int64)
@@ -58,7 +58,7 @@ class CompiledLoop(Loop):
     def run(self, segments: Sequence[Segment], first: int, last: int, signals: Floats) -> None:
         if first < 0 or last >= self._shape[1] or signals.shape != self._shape:
             raise ValueError("the rows do not fit the signals")
-        target = addressof(c_char.from_buffer(signals)) if self._shape[0] else None
+        target = addressof(c_char.from_buffer(signals.data)) if self._shape[0] else None
         status = self._run(self._pointer, _packed(segments), len(segments), first, last, target)
         if status:
             member, action, _ = self._calls[self._struct[-1]]
