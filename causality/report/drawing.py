@@ -54,6 +54,8 @@ HELD = Shade("contingency (held)", "rgba(86,96,112,0.12)", MUTED, "dot")
 
 @attrs.frozen
 class Line:
+    """One curve of a panel."""
+
     series: Series
     pen: Pen
     label: str = ""
@@ -62,6 +64,8 @@ class Line:
 
 @attrs.frozen
 class Span:
+    """A shaded stretch of time."""
+
     start: float
     end: float
     shade: Shade
@@ -72,6 +76,8 @@ class Span:
 
 @attrs.frozen(kw_only=True)
 class Panel:
+    """One plot of a figure."""
+
     name: str
     info: VariableInfo
     lines: Sequence[Line] = ()

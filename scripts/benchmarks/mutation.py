@@ -35,6 +35,8 @@ RULE = (
 
 @attrs.frozen
 class Mutant:
+    """One variable, corrupted on [start, end)."""
+
     variable: str
     kind: Kind
     value: float

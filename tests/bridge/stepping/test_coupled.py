@@ -9,8 +9,8 @@ from bridge.open_model import Model
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing
 from bridge.scenario.routes import RouteKind, Router
+from scripts.benchmarks.real import real_fmu
 from tests.bridge.rig import kinds, simulator_of
-from tests.real import real_fmu
 
 GRID = Grid(0.0, 0.125, 8)
 ROWS = np.arange(9.0)

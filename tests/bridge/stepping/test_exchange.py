@@ -22,8 +22,8 @@ from bridge.stepping.fmi import internals
 from bridge.stepping.fmi.versions import Fmi2
 from bridge.stepping.runner import Restart, Shortcuts
 from fmus.build import MODELS, build_fmu
+from scripts.benchmarks.real import real_fmu
 from tests.bridge.rig import TEST_MODELS, Rig, system_of
-from tests.real import real_fmu
 
 SECOND = Grid(0.0, 0.01, 100)
 

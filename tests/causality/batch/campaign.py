@@ -10,7 +10,7 @@ from pathlib import Path
 import attrs
 import psutil
 
-from scripts.benchmark_batch import write_analysis, write_traces
+from scripts.benchmarks.batch import write_analysis, write_traces
 from tests.support import allow_ctrl_c, command, wait_until
 
 

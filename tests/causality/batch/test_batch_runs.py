@@ -20,7 +20,7 @@ from causality.batch.store import Store
 from causality.batch.trace_process import TraceProcesses
 from causality.batch.traces import find_traces
 from causality.findings.result_file import to_json
-from scripts.benchmark_batch import found_groups
+from scripts.benchmarks.batch import found_groups
 from tests.causality.batch.campaign import (
     Campaign,
     identities,

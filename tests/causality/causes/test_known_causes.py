@@ -9,7 +9,7 @@ import pytest
 from causality import Analysis, Search, Suspect, Verdict, explain, verify
 from causality.analysis.problem import open_model
 from causality.operations.explain import explain_on
-from tests.real import real_fmu
+from scripts.benchmarks.real import real_fmu
 from tests.support import VEHICLE_CAUSES, causes, example, sets
 
 LIDAR_CAUSES = sets([("lidarRange", 4, 5)], [("lidarRange", 5, 6)])

@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import expm
 
 from causality import Analysis, Verdict, explain, verify
-from tests.real import real_fmu
+from scripts.benchmarks.real import real_fmu
 from tests.support import causes, places, small_model
 
 

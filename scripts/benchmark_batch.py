@@ -1,3 +1,0 @@
-from scripts.benchmarks.batch import found_groups, write_analysis, write_traces
-
-__all__ = ["found_groups", "write_analysis", "write_traces"]
