@@ -7,6 +7,8 @@ so that commands and worker processes start quickly.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from causality.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from bridge.errors import InputError as InputError
     from bridge.errors import ModelError as ModelError
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from causality.operations.verify import verify as verify
     from causality.result import Result as Result
     from causality.result import load_result as load_result
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "bridge.errors": ("InputError", "ModelError"),

@@ -9,8 +9,6 @@ from pathlib import Path
 from bridge.errors import InputError, unwritable
 
 PARTIAL_SUFFIX = ".partial"
-FILE_KEYS = ("fmu", "trace", "reference")
-"""The keys of an analysis that can name a file, beside those in [fmus]."""
 
 
 @contextlib.contextmanager

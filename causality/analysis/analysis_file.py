@@ -14,15 +14,15 @@ import numpy as np
 from bridge.errors import InputError, unreadable
 from bridge.text import read_text
 from bridge.traces import Column, Trace, read_trace
+from causality.analysis.paths import with_table_paths
 from causality.analysis.settings import Analysis
 from causality.analysis.validators import build, table
-from causality.files import FILE_KEYS
 
 AnalysisLike = Analysis | str | os.PathLike[str]
 
-_QUOTED_PATH = re.compile(r'(=\s*)"([^"\'\n]*\\[^"\'\n]*)"')
+_QUOTED_PATH = re.compile(r'([=\[,]\s*)"([^"\'\n]*\\[^"\'\n]*)"')
 _QUOTED_OR_PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")
-_PATH_LINE = re.compile(r'\s*(fmu|trace|reference)\s*=|.*\.(fmu|ssp)"', re.IGNORECASE)
+_PATH_LINE = re.compile(r'\s*(fmu|traces?|reference|files)\s*=|.*\.(fmu|ssp)"', re.IGNORECASE)
 
 
 def load_analysis(path: str | os.PathLike[str]) -> Analysis:
@@ -39,7 +39,8 @@ def load_analysis(path: str | os.PathLike[str]) -> Analysis:
         )
     text = read_text(path)
     with located(path):
-        return from_table(_parse(text), lambda name: _find(path.absolute().parent, name))
+        folder = path.absolute().parent
+        return from_table({"folder": ".", **_parse(text)}, lambda name: _find(folder, name))
 
 
 @contextlib.contextmanager
@@ -77,27 +78,16 @@ def as_analysis(
 
 def from_table(settings: Mapping[str, Any], find: Callable[[str], Path]) -> Analysis:
     """The analysis in a table. `find` turns each file name into a path."""
-    settings = dict(settings)
-    for key, is_entry in (
-        ("fmus", _is_value),
-        ("connections", _is_value),
-        ("parameters", _is_value),
-        ("columns", _is_column),
-    ):
-        if key in settings:
-            settings[key] = _unique(_dotted(table(settings[key], f"[{key}]"), is_entry), key)
+    settings = _with_dotted_names(settings)
+    if isinstance(settings.get("normal"), Mapping):
+        settings["normal"] = _with_dotted_names(settings["normal"])
     if "suspects" in settings:
         names = settings["suspects"]
         if isinstance(names, list) and all(isinstance(name, str) for name in names):
             names = {name: {} for name in names}
         settings["suspects"] = _unique(_suspects(table(names, "[suspects]")), "suspects")
     _refuse_misplaced(settings)
-
-    def resolve(value: Any) -> Any:
-        return find(value) if isinstance(value, str) and value.strip() else value
-
-    settings |= {key: resolve(settings[key]) for key in FILE_KEYS if key in settings}
-    settings["fmus"] = {name: resolve(file) for name, file in settings.get("fmus", {}).items()}
+    settings = with_table_paths(settings, find)
     for key in ("trace", "reference"):
         if isinstance(settings.get(key), Mapping) and "columns" in settings[key]:
             settings[key] = _trace_from_table(settings[key])
@@ -115,7 +105,7 @@ def to_table(analysis: Analysis) -> dict[str, Any]:
         if isinstance(value, Mapping):
             return {key: plain(each) for key, each in value.items() if each is not None}
         if isinstance(value, tuple):
-            return list(value)
+            return [plain(each) for each in value]
         return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
     traces: dict[str, Any] = {
@@ -126,6 +116,14 @@ def to_table(analysis: Analysis) -> dict[str, Any]:
     return {
         key: value for key, value in plain(attrs.evolve(analysis, **traces)).items() if value != {}
     }
+
+
+def _with_dotted_names(settings: Mapping[str, Any]) -> dict[str, Any]:
+    settings = dict(settings)
+    for key in {"fmus", "connections", "parameters", "columns"} & settings.keys():
+        is_entry = _is_column if key == "columns" else _is_value
+        settings[key] = _unique(_dotted(table(settings[key], f"[{key}]"), is_entry), key)
+    return settings
 
 
 def _trace_from_table(settings: Mapping[str, Any]) -> Trace:
@@ -240,6 +238,7 @@ def _unique(entries: Iterator[tuple[str, Any]], key: str) -> dict[str, Any]:
 def _refuse_misplaced(settings: Mapping[str, Any]) -> None:
     """A key that is written after a table's heading lands in that table."""
     top = {"fmu", "trace", "effect", "requirement", "start_time", "stop_time", "step_size"}
+    top |= {"solver_tolerance", "coupling", "files"}
     for key in ("suspects", "search", "connections", "trace_options"):
         inner = settings.get(key)
         for name in top & set(inner) if isinstance(inner, Mapping) else ():

@@ -3,14 +3,20 @@
 import functools
 import importlib.metadata
 import platform
+from pathlib import Path
 
 from bridge.model.archive import digest
-from causality import __version__
 from causality.analysis.settings import Analysis
+from causality.version import __version__
 
 
 def hashes(analysis: Analysis) -> dict[str, str]:
-    return {key: digest(path) for key, path in analysis.files.items()}
+    return {key: digest(path) for key, path in hashed_paths(analysis).items()}
+
+
+def hashed_paths(analysis: Analysis) -> dict[str, Path]:
+    """Every file that a result depends on, by its key among the hashes."""
+    return analysis.paths | {f"files.{name}": path for name, path in analysis.data_files.items()}
 
 
 @functools.cache

@@ -1,7 +1,8 @@
 """An analysis: the model, the run, the effect and the suspects. Checked on construction."""
 
+import glob
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from bridge.errors import InputError
 from bridge.scenario.columns import Mapped
 from bridge.traces import TraceOptions
 from causality.analysis import validators
+from causality.analysis.normal_settings import Normal
 from causality.analysis.search_settings import Search
 from causality.analysis.validators import (
     BOUND,
@@ -20,7 +22,10 @@ from causality.analysis.validators import (
     PATH,
     POSITIVE,
     TEXT,
+    as_fmus,
+    as_parameters,
     build,
+    optional_path,
     table,
 )
 
@@ -58,24 +63,12 @@ class Suspect:
     max_rate: float | None = attrs.field(default=None, validator=NOT_NEGATIVE, kw_only=True)
     constant: bool = attrs.field(default=False, validator=FLAG, kw_only=True)
     override: Override | None = attrs.field(default=None, converter=_override, kw_only=True)
+    cost: float | None = attrs.field(default=None, validator=POSITIVE, kw_only=True)
+    """Its weight in the size of a change; 1 where it is None."""
 
     def __attrs_post_init__(self) -> None:
         if self.min is not None and self.max is not None and self.min > self.max:
             raise InputError(f"min ({self.min:g}) is above max ({self.max:g}). Swap them.")
-
-
-def _path(value: str | os.PathLike[str] | None) -> Path | None:
-    return validators.as_path(value)  # type: ignore[no-any-return]
-
-
-def _fmus(value: Mapping[str, str | os.PathLike[str]]) -> dict[str, Path]:
-    fmus = {name: validators.as_path(path) for name, path in table(value, "[fmus]").items()}
-    for name, path in fmus.items():
-        if not (name and isinstance(path, Path)):
-            raise InputError(
-                f'[fmus]: "{name}" is {validators.shown(path)}. Write name = "File.fmu".'
-            )
-    return fmus
 
 
 def _connections(value: Mapping[str, str]) -> dict[str, str]:
@@ -86,28 +79,6 @@ def _connections(value: Mapping[str, str]) -> dict[str, str]:
                 'Write "tank.inflow" = "pump.flow", the input first.'
             )
     return dict(value)
-
-
-def _parameters(value: Mapping[str, Any]) -> dict[str, float | str]:
-    """Arrays are spread over their elements' names."""
-    parameters: dict[str, float | str] = {}
-
-    def add(name: str, index: tuple[int, ...], entry: Any) -> None:
-        entry = entry.tolist() if hasattr(entry, "tolist") else entry
-        if isinstance(entry, list | tuple):
-            for place, element in enumerate(entry, 1):
-                add(name, (*index, place), element)
-        elif isinstance(entry, str) or validators.is_number(entry):
-            parameters[f"{name}[{','.join(map(str, index))}]" if index else name] = entry
-        else:
-            raise InputError(
-                f'[parameters]: "{name}" is {validators.shown(entry)}, '
-                "and must be a finite number, true, false or text."
-            )
-
-    for name, entry in table(value, "[parameters]").items():
-        add(name, (), entry)
-    return parameters
 
 
 def _suspects(value: Mapping[str, Suspect | Mapping[str, Any]]) -> dict[str, Suspect]:
@@ -137,6 +108,25 @@ def _search(value: Search | Mapping[str, Any]) -> Search:
     return build(Search, value, "[search]")
 
 
+def _normal(value: Normal | Mapping[str, Any] | None) -> Normal | None:
+    return None if value is None else build(Normal, value, "[normal]")
+
+
+def _patterns(value: Any) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    patterns = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(validators.as_path(each), Path) for each in patterns):
+        raise InputError(f'files is {validators.shown(value)}. Write files = ["tables/*.txt"].')
+    return tuple(map(os.fspath, patterns))
+
+
+COUPLINGS = ("direct", "delayed", "0.1")
+"""How FMUs are stepped and coupled. docs/systems.md describes each; the first is the default."""
+
+_COUPLING = validators.must_be('"direct", "delayed" or "0.1"', lambda value: value in COUPLINGS)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Analysis:
     """An analysis file as an object. Its fields are the file's keys; tables may be dicts.
@@ -147,8 +137,8 @@ class Analysis:
     0.8
     """
 
-    fmu: Path | None = attrs.field(default=None, converter=_path, validator=PATH)
-    fmus: Mapping[str, Path] = attrs.field(factory=dict, converter=_fmus)
+    fmu: Path | None = attrs.field(default=None, converter=optional_path, validator=PATH)
+    fmus: Mapping[str, Path] = attrs.field(factory=dict, converter=as_fmus)
     connections: Mapping[str, str] = attrs.field(factory=dict, converter=_connections)
     trace: Any = attrs.field(default=None, converter=validators.as_path)
     reference: Any = attrs.field(default=None, converter=validators.as_path)
@@ -158,11 +148,18 @@ class Analysis:
     stop_time: float | None = attrs.field(default=None, validator=NUMBER)
     step_size: float | None = attrs.field(default=None, validator=POSITIVE)
     tolerance: float = attrs.field(default=1e-3, validator=NOT_NEGATIVE)
-    parameters: Mapping[str, float | str] = attrs.field(factory=dict, converter=_parameters)
+    parameters: Mapping[str, float | str] = attrs.field(factory=dict, converter=as_parameters)
     suspects: Mapping[str, Suspect] = attrs.field(factory=dict, converter=_suspects)
     columns: Mapping[str, Mapped] = attrs.field(factory=dict, converter=_columns)
     trace_options: TraceOptions = attrs.field(default=TraceOptions(), converter=_trace_options)
     search: Search = attrs.field(default=Search(), converter=_search)
+    normal: Normal | None = attrs.field(default=None, converter=_normal)
+    solver_tolerance: float | None = attrs.field(default=None, validator=POSITIVE)
+    coupling: str | None = attrs.field(default=None, validator=_COUPLING)
+    files: tuple[str, ...] | None = attrs.field(default=None, converter=_patterns)
+    """Patterns, relative to `folder`, of the files that the FMU reads."""
+    folder: Path | None = attrs.field(default=None, converter=optional_path, validator=PATH)
+    """Where the FMU looks for files: the analysis file's folder, or else the current one."""
 
     def __attrs_post_init__(self) -> None:
         if (self.fmu is None) == (not self.fmus):
@@ -181,8 +178,40 @@ class Analysis:
                 )
 
     @property
-    def files(self) -> dict[str, Path]:
-        """The files that it reads, by the key that names each."""
+    def paths(self) -> dict[str, Path]:
+        """The models and traces that it reads, by the key that names each."""
         members = {f"fmus.{name}": path for name, path in self.fmus.items()}
         named = {"fmu": self.fmu, **members, "trace": self.trace, "reference": self.reference}
+        named |= self.normal.paths if self.normal else {}
         return {key: path for key, path in named.items() if isinstance(path, Path)}
+
+    @property
+    def data_files(self) -> dict[str, Path]:
+        """What `files` matches and what text parameters name, relative to `folder`."""
+        folder, found = (self.folder or Path()).absolute(), list[Path]()
+        for pattern in self.files or ():
+            found += _matches(folder, pattern)
+        for value in [*self.parameters.values(), *(self.normal or Normal()).parameters.values()]:
+            if isinstance(value, str) and not Path(value).anchor and os.path.isfile(folder / value):  # noqa: PTH113
+                found.append(folder / value)
+        return {Path(os.path.relpath(path, folder)).as_posix(): path for path in found}
+
+
+def with_paths(analysis: Analysis, change: Callable[[Path], Path]) -> Analysis:
+    """The analysis with each of its `paths` somewhere else."""
+    single: dict[str, Any] = {k: change(v) for k, v in analysis.paths.items() if "." not in k}
+    return attrs.evolve(
+        analysis,
+        fmus={name: change(path) for name, path in analysis.fmus.items()},
+        normal=analysis.normal and analysis.normal.with_paths(change),
+        **single,
+    )
+
+
+def _matches(folder: Path, pattern: str) -> list[Path]:
+    """The files that a pattern matches, and those in the folders that it matches."""
+    names = glob.glob(pattern.replace("\\", "/"), root_dir=folder, recursive=True)  # noqa: PTH207
+    paths = [each for name in names for each in (folder / name, *(folder / name).rglob("*"))]
+    if files := sorted(path for path in paths if path.is_file()):
+        return files
+    raise InputError(f'files: "{pattern}" matches no file in {folder}. Check the pattern.')

@@ -89,3 +89,37 @@ def shown(value: Any) -> str:
         return str(value).lower()
     text = f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def optional_path(value: str | os.PathLike[str] | None) -> Path | None:
+    return as_path(value)  # type: ignore[no-any-return]
+
+
+def as_fmus(value: Mapping[str, str | os.PathLike[str]]) -> dict[str, Path]:
+    fmus = {name: as_path(path) for name, path in table(value, "[fmus]").items()}
+    for name, path in fmus.items():
+        if not (name and isinstance(path, Path)):
+            raise InputError(f'[fmus]: "{name}" is {shown(path)}. Write name = "File.fmu".')
+    return fmus
+
+
+def as_parameters(value: Mapping[str, Any]) -> dict[str, float | str]:
+    """Arrays are spread over their elements' names."""
+    parameters: dict[str, float | str] = {}
+
+    def add(name: str, index: tuple[int, ...], entry: Any) -> None:
+        entry = entry.tolist() if hasattr(entry, "tolist") else entry
+        if isinstance(entry, list | tuple):
+            for place, element in enumerate(entry, 1):
+                add(name, (*index, place), element)
+        elif isinstance(entry, str) or is_number(entry):
+            parameters[f"{name}[{','.join(map(str, index))}]" if index else name] = entry
+        else:
+            raise InputError(
+                f'[parameters]: "{name}" is {shown(entry)}, '
+                "and must be a finite number, true, false or text."
+            )
+
+    for name, entry in table(value, "[parameters]").items():
+        add(name, (), entry)
+    return parameters

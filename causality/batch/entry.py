@@ -13,8 +13,8 @@ from bridge.errors import InputError
 from bridge.open_model import available_cores
 from bridge.text import first_bytes
 from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
-from causality.analysis.settings import Analysis
-from causality.batch.job import Job, Task, with_paths
+from causality.analysis.settings import Analysis, with_paths
+from causality.batch.job import Job, Task
 from causality.batch.junit import save_junit
 from causality.batch.local import LocalWorkers, Workers, answers
 from causality.batch.outcome import Outcome
@@ -76,7 +76,7 @@ def explain_batch(
     )
     folder, progress = Path(out).absolute(), progress or (lambda _: None)
     inputs = [
-        *settings.files.values(),
+        *settings.paths.values(),
         *([] if isinstance(analysis, Analysis) else [Path(analysis)]),
     ]
     found = find_traces(traces, folder, inputs)

@@ -1,7 +1,7 @@
 """What travels between a batch and its workers. No worker needs the files that these name."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -58,7 +58,7 @@ class Job:
         if not isinstance(analysis.reference, Path | None):
             reference = read_trace(analysis.reference, analysis.trace_options)
             analysis = attrs.evolve(analysis, reference=reference)
-        return cls(analysis, {path: _entries(path) for path in analysis.files.values()})
+        return cls(analysis, {path: _entries(path) for path in analysis.paths.values()})
 
     def unpack(self, folder: Path) -> dict[Path, Path]:
         """Write the files into `folder`. Returns where each one is now."""
@@ -74,13 +74,6 @@ class Job:
                     copy.write_bytes(content)
                     copy.chmod(0o700 if executable else 0o600)
         return copies
-
-
-def with_paths(analysis: Analysis, change: Callable[[Path], Path]) -> Analysis:
-    """The analysis with each of its files somewhere else."""
-    single = {key: change(path) for key, path in analysis.files.items() if "." not in key}
-    fmus = {name: change(path) for name, path in analysis.fmus.items()}
-    return attrs.evolve(analysis, fmus=fmus, **single)  # type: ignore[arg-type]
 
 
 def _entries(path: Path) -> list[_Entry]:

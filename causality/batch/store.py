@@ -15,11 +15,12 @@ from bridge.errors import InputError, unwritable
 from bridge.model.archive import digest
 from bridge.text import first_bytes
 from causality.analysis.analysis_file import to_table
+from causality.analysis.paths import with_table_paths
 from causality.analysis.provenance import hashes
 from causality.analysis.settings import Analysis
 from causality.batch.job import Answer, Task
 from causality.batch.outcome import Outcome
-from causality.files import FILE_KEYS, PARTIAL_SUFFIX, write_text
+from causality.files import PARTIAL_SUFFIX, write_text
 from causality.findings.records import FORMAT
 from causality.findings.result_file import recorded_files
 from causality.result import Result, load_result
@@ -162,14 +163,9 @@ def _earlier(file: Path) -> Result | None:
 
 def _settings(table: Mapping[str, Any]) -> str:
     """An analysis without its paths, with null for NaN as in a result. Order counts."""
-    rest = {key: value for key, value in table.items() if key not in _paths(table)}
-    rest["fmus"] = list(table.get("fmus", ()))
+    nameless = with_table_paths(table, lambda _: None)
+    rest = {key: value for key, value in nameless.items() if value is not None}
     return json.dumps(json.loads(json.dumps(rest), parse_constant=lambda _: None))
-
-
-def _paths(table: Mapping[str, Any]) -> dict[str, Any]:
-    named = {key: table.get(key) for key in FILE_KEYS}
-    return {key: path for key, path in named.items() if isinstance(path, str)}
 
 
 def _places(table: Mapping[str, Any]) -> list[str]:

@@ -15,8 +15,8 @@ from bridge.open_model import Model
 from bridge.processes.forkserver import ServerEnded
 from causality.analysis.analysis_file import to_table
 from causality.analysis.problem import open_model
-from causality.analysis.settings import Analysis
-from causality.batch.job import Answer, Task, with_paths
+from causality.analysis.settings import Analysis, with_paths
+from causality.batch.job import Answer, Task
 from causality.batch.outcome import Outcome
 from causality.findings.result_file import to_json
 from causality.operations.explain import explain_on

@@ -7,9 +7,9 @@ import sys
 import typer
 
 from bridge.errors import InputError, ModelError
-from causality import __version__
 from causality.cli import batch, example, explain, export, init, inspect, report, simulate, verify
 from causality.cli.terminal import Status, say
+from causality.version import __version__
 
 app = typer.Typer(
     help="Find which variables, during which time intervals, caused the failure of an FMU.\n\n"

@@ -45,7 +45,7 @@ def explain(
         raise InputError(f"--json and --report both name {json}. Give each a file of its own.")
     to_stdout = json == Path("-")
     for output in filter(None, (None if to_stdout else json, report)):
-        check_writable(output, [analysis, *settings.files.values()])
+        check_writable(output, [analysis, *settings.paths.values()])
     if dry_run:
         from causality.operations.dry_run import estimate
 

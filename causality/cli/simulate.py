@@ -24,7 +24,7 @@ def simulate(
     from causality.operations import simulate as operation
 
     settings = as_analysis(analysis, trace)
-    check_writable(output, [analysis, *settings.files.values()])
+    check_writable(output, [analysis, *settings.paths.values()])
     with located(analysis):
         run = operation.simulate(settings)
     warn(run.warnings)

@@ -9,6 +9,9 @@ import attrs
 import numpy as np
 
 from causality.findings.coverage import Coverage
+from causality.findings.defect import Defect, Diagnosis
+from causality.findings.fit import Fit
+from causality.findings.fix import Fix, RunOn
 from causality.findings.series import Series
 from causality.findings.slices import ForcedSlice, HeldSlice
 
@@ -26,6 +29,8 @@ class Verdict(enum.StrEnum):
     NO_CAUSE_FOUND = "no_cause_found"
     EFFECT_ABSENT = "effect_absent"
     NOT_REPRODUCED = "not_reproduced"
+    DEFECTS_FOUND = "defects_found"
+    NO_DEFECT_FOUND = "no_defect_found"
 
 
 @attrs.frozen(kw_only=True)
@@ -46,6 +51,13 @@ class Cause:
     checksum: str = attrs.field(default="", repr=False)
     signals: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
     """The counterfactual run: the effect's signals, and the cause's and contingency's variables."""
+    postponed_to: float | None = None
+    """When the effect comes back under the witness, if the run goes on past its stop time."""
+    fix: Fix | None = None
+    fragile: bool = False
+    """A slightly larger change than the witness's brings the effect back."""
+    run_on: RunOn | None = None
+    """Whether the witness was followed past the stop time. None where no fix was sought."""
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -93,7 +105,7 @@ class VariableInfo:
 
 
 @attrs.frozen(kw_only=True)
-class Run:
+class ActualRun:
     """The actual run."""
 
     start: float
@@ -107,6 +119,14 @@ class Run:
     references: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
     tubes: Mapping[str, tuple[float, float]] = attrs.field(factory=dict)
     """Tau and epsilon around each reference."""
+    coupling: str = "0.1"
+    """How its FMUs were stepped. A result that does not say so is from release 0.1."""
+    ended_at: float | None = None
+    """When the FMU ended the run or failed, where that was before `stop`."""
+    failure: str | None = None
+    """How the FMU failed."""
+    log: str = ""
+    """The end of what the FMU logged before it failed."""
 
 
 @attrs.frozen(kw_only=True)
@@ -117,11 +137,18 @@ class Findings:
     verdict: Verdict
     complete: bool = True
     stopped_by: str | None = None
-    """ "interrupt" or "time_budget", where it is not complete."""
+    """Where it is not complete: "interrupt", "time_budget" or "max_simulations"."""
     simulations: int
     seconds: float
     warnings: tuple[str, ...] = ()
+    defects: tuple[Defect, ...] = ()
     causes: tuple[Cause, ...] = ()
+    diagnosis: Diagnosis | None = attrs.field(default=None, repr=False)
+    """The comparison with a normal run."""
+    fit: Fit | None = attrs.field(default=None, repr=False)
+    """The comparison of a recording with the model, where the model is the normal."""
+    step_doubt: str | None = None
+    """Says that the verdict changes at half the step."""
     failure_time: float | None = None
     """When the effect is first certain in the actual run."""
     failed_runs: Mapping[str, int] = attrs.field(factory=dict)
@@ -130,7 +157,7 @@ class Findings:
     """The trace against the re-simulation, the signal that diverges first on top."""
     search: Coverage = attrs.field(default=Coverage(), repr=False)
     variables: Mapping[str, VariableInfo] = attrs.field(factory=dict, repr=False)
-    run: Run = attrs.field(repr=False)
+    run: ActualRun = attrs.field(repr=False)
     analysis: Mapping[str, Any] = attrs.field(repr=False)
     seed: int = 0
     hashes: Mapping[str, str] = attrs.field(factory=dict, repr=False)

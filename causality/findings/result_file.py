@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 import attrs
 
 from bridge.errors import InputError
-from causality.files import FILE_KEYS, write_text
+from causality.analysis.paths import table_paths, with_table_paths
+from causality.files import write_text
 from causality.findings.records import FORMAT, Findings
 
 Found = TypeVar("Found", bound=Findings)
@@ -55,25 +56,19 @@ def from_json(text: str, path: Path, kind: type[Found]) -> Found:
 
 def recorded_files(analysis: Mapping[str, Any]) -> list[Path]:
     """The model's and the traces' files, in the table that a result records."""
-    members = analysis.get("fmus")
-    names = [analysis.get(key) for key in FILE_KEYS]
-    names += members.values() if isinstance(members, dict) else ()
-    return [Path(name) for name in names if isinstance(name, str)]
+    return [Path(name) for name in table_paths({**analysis, "folder": None})]
 
 
 def _relocated(analysis: Mapping[str, Any], then: str, now: Path) -> dict[str, Any]:
     """The analysis with the files that lie as they did from the result, where there are such."""
 
-    def find(name: Any) -> Any:
-        if not isinstance(name, str) or not name or "\0" in name + then:
+    def find(name: str) -> str:
+        if "\0" in name + then:
             return name
         beside = os.path.normpath(now / os.path.relpath(name, then or "."))
         return beside if Path(beside).exists() else name
 
-    moved = {k: find(v) if k in FILE_KEYS else v for k, v in analysis.items()}
-    if isinstance(moved.get("fmus"), dict):
-        moved["fmus"] = {name: find(file) for name, file in moved["fmus"].items()}
-    return moved
+    return with_table_paths(analysis, find)
 
 
 def _plain(value: Any) -> Any:

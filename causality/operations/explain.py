@@ -17,7 +17,7 @@ from causality.causes.ac1 import ac1, align
 from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import actual_rows, lay_out
 from causality.counterfactuals.space import Space
-from causality.findings.records import Run, SignalMatch, VariableInfo, Verdict
+from causality.findings.records import ActualRun, SignalMatch, VariableInfo, Verdict
 from causality.findings.series import thinned
 from causality.result import Result
 
@@ -150,11 +150,11 @@ def _variables(
     return described
 
 
-def _run(problem: Problem, simulator: Simulator) -> Run:
+def _run(problem: Problem, simulator: Simulator) -> ActualRun:
     grid, effect, rows = problem.grid, problem.effect, problem.grid.time
     signals = {name: actual_rows(problem, simulator, name) for name in problem.suspects}
     signals |= zip(effect.names, simulator.actual, strict=False)
-    return Run(
+    return ActualRun(
         start=grid.start,
         stop=grid.label(grid.steps),
         step=grid.step,

@@ -160,7 +160,7 @@ def _enlarged(forcing: Forcing, domain: Domain, margin: float) -> Forcing:
 def _unchanged_analysis(result: Result) -> Analysis:
     analysis = recorded_analysis(result)
     now = hashes(analysis)
-    if changed := [str(analysis.files[key]) for key in now if result.hashes.get(key) != now[key]]:
+    if changed := [str(analysis.paths[key]) for key in now if result.hashes.get(key) != now[key]]:
         raise InputError(f"{listing(changed)} changed after the analysis. Explain it again.")
     return analysis
 

@@ -69,7 +69,7 @@ def recorded_analysis(result: Result) -> Analysis:
 
 
 def _changed_files(result: Result, analysis: Analysis) -> list[str]:
-    for path in analysis.files.values():
+    for path in analysis.paths.values():
         if not path.exists():
             raise InputError(
                 f"it was made from {path}, which is gone. Put that back, or move it and the "
@@ -78,7 +78,7 @@ def _changed_files(result: Result, analysis: Analysis) -> list[str]:
     now = hashes(analysis)
     return [
         f"{path} has changed since the analysis. Explain it again."
-        for key, path in analysis.files.items()
+        for key, path in analysis.paths.items()
         if result.hashes.get(key) != now[key]
     ]
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from bridge.scenario.routes import RouteKind
-from causality.findings.records import Run, VariableInfo
+from causality.findings.records import ActualRun, VariableInfo
 from causality.findings.series import Series
 
 Spec = dict[str, Any]
@@ -100,7 +100,7 @@ def unit_of(info: VariableInfo) -> str:
 
 
 def stack(
-    panels: Sequence[Panel], run: Run, moment: tuple[str, float | None], *, rows: bool = False
+    panels: Sequence[Panel], run: ActualRun, moment: tuple[str, float | None], *, rows: bool = False
 ) -> Spec:
     """Panels from the top down, with a named moment marked in all.
 
@@ -148,7 +148,7 @@ def canvas(height: int, margin: dict[str, int]) -> Spec:
     }
 
 
-def _time_axis(run: Run, anchor: str, few: bool) -> Spec:
+def _time_axis(run: ActualRun, anchor: str, few: bool) -> Spec:
     slack = (run.stop - run.start) * (0.03 if few else 0.004)
     return {
         "anchor": anchor,

@@ -10,7 +10,7 @@ from bridge.arrays import Floats
 from bridge.errors import InputError
 from causality.effect import parse, syntax
 from causality.effect.semantics import Truth
-from causality.findings.records import Run, VariableInfo
+from causality.findings.records import ActualRun, VariableInfo
 from causality.findings.series import Series
 
 _ROUGH_TURNS = 250
@@ -45,7 +45,7 @@ class Margin:
         units = {variables[name].unit for name in self.names if name in variables}
         return units.pop() if len(units) == 1 else None
 
-    def course(self, signals: Mapping[str, Series], run: Run) -> Series | None:
+    def course(self, signals: Mapping[str, Series], run: ActualRun) -> Series | None:
         """Its values in one run, or None where thinning has left too little to tell."""
         if not all(name in signals for name in self.names):
             return None
@@ -92,7 +92,7 @@ def tube(reference: Series, tau: float, epsilon: float) -> tuple[Series, Series]
     return edge(np.minimum, -epsilon), edge(np.maximum, epsilon)
 
 
-def _is_envelope(time: Floats, values: Floats, run: Run) -> bool:
+def _is_envelope(time: Floats, values: Floats, run: ActualRun) -> bool:
     rises = np.diff(values)
     unseen = (np.diff(time) > 1.5 * run.step) & (rises != 0)
     return bool(unseen.any() and np.count_nonzero(rises[1:] * rises[:-1] < 0) > _ROUGH_TURNS)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from causality.findings.coverage import Coverage
-from causality.findings.records import Cause, Run, SignalMatch, VariableInfo, Verdict
+from causality.findings.records import ActualRun, Cause, SignalMatch, VariableInfo, Verdict
 from causality.findings.series import Series, thinned
 from causality.findings.slices import ForcedSlice, HeldSlice
 from causality.result import Result
@@ -54,7 +54,7 @@ def tank(valve="valve", output="height", unit="m", description="", **changes):
             ),
             output: VariableInfo(kind="real", unit=unit, description=description),
         },
-        "run": Run(
+        "run": ActualRun(
             start=0.0,
             stop=10.0,
             step=0.01,
@@ -117,7 +117,7 @@ def crowded(steps, suspects, causes, peak):
         analysis={"effect": "y > 5"},
         variables={name: VariableInfo(kind="real", route="input") for name in names}
         | {"y": VariableInfo(kind="real")},
-        run=Run(
+        run=ActualRun(
             start=0.0,
             stop=10.0,
             step=10 / steps,

@@ -7,13 +7,13 @@ from plotly.graph_objects import Figure
 
 from causality import InputError, Verdict
 from causality.effect import parse
-from causality.findings.records import Cause, Run, VariableInfo
+from causality.findings.records import ActualRun, Cause, VariableInfo
 from causality.findings.series import Series, thinned
 from causality.report import thresholds as limits
 from causality.report.timeline import timeline_figure, timeline_rows
 from tests.causality.report import results
 
-RUN = Run(start=0.0, stop=10.0, step=1.0)
+RUN = ActualRun(start=0.0, stop=10.0, step=1.0)
 
 
 def lines(figure, axis):

@@ -1,0 +1,99 @@
+"""The records of a diagnosis: its defects, and how the actual run compares with normal."""
+
+import enum
+from collections.abc import Mapping
+
+import attrs
+
+from causality.findings.fit import Explanation
+from causality.findings.series import Series
+from causality.findings.slices import ForcedSlice, HeldSlice
+
+
+@attrs.frozen(kw_only=True)
+class Observation:
+    """A variable that departs from normal. Nothing is proved about its part in the effect."""
+
+    variable: str
+    time: float | None = None
+    """When it first departs. None for a setting, which departs throughout."""
+    actual: str = ""
+    normal: str = ""
+    """Its values at that time, as a user would write them."""
+    advice: str = ""
+    """How to let it be forced, where it cannot be."""
+
+
+@attrs.frozen(kw_only=True)
+class Defect:
+    """A least set of variables, each over its intervals, whose return to normal removes the effect.
+
+    >>> diagnose("regression/analysis.toml", normal="regression/old.fmu").defects[0].variables
+    ('otu',)
+    """
+
+    slices: tuple[ForcedSlice, ...]
+    """`alternative` is the normal course. For a fitted recording, `actual` is the estimate."""
+    contingency: tuple[HeldSlice, ...] = ()
+    chain: tuple[str, ...] = ()
+    """Its own variables, those through which it acts, and the effect's signals, in that order."""
+    indistinguishable: tuple[tuple[str, ...], ...] = ()
+    """Other sets of variables that explain the data as well."""
+    direct: bool = False
+    """It forces a signal of the effect itself."""
+    remaining: float | None = None
+    """The part of the run's departure from normal that is left once it is restored."""
+    earlier: tuple[Observation, ...] = ()
+    """What cannot be forced, departs no later, and does not follow it. The change may lie there."""
+    edges: tuple[float, ...] = attrs.field(default=(), repr=False)
+    """For each slice, the normal value in the one row that its steps leave out."""
+    signals: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
+    """The run in which it is restored: the variables of its chain, and the effect's signals."""
+    explanation: Explanation | None = attrs.field(default=None, repr=False)
+    """What was fitted, for a recording that the model does not reproduce."""
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(each.variable for each in self.slices))
+
+
+class Outcome(enum.StrEnum):
+    """What came of the comparison with normal."""
+
+    EXPLAINED = "explained"
+    NORMAL_FAILS = "normal_fails"
+    """The effect occurs in the normal run too, or in every recorded one."""
+    NOTHING_DEPARTS = "nothing_departs"
+    UNEXPLAINED = "unexplained"
+    """The effect stays when what departs and can be forced is restored."""
+    STOPPED = "stopped"
+
+
+@attrs.frozen(kw_only=True)
+class Band:
+    """The least and greatest normal value of a variable. They are equal for a single run."""
+
+    low: Series
+    high: Series
+
+
+@attrs.frozen(kw_only=True)
+class Diagnosis:
+    """How the actual run compares with normal."""
+
+    outcome: Outcome
+    normal: str
+    """What normal is, in words: "old.fmu", "20 passing runs"."""
+    recorded_runs: int = 0
+    """How many recorded runs span the band. 0 for a simulated normal."""
+    passed_over: tuple[str, ...] = ()
+    """The recorded runs in which the effect occurs, or that could not be used."""
+    departing: int = 0
+    """How many variables that can be forced depart."""
+    first_departures: tuple[Observation, ...] = ()
+    """What departs first, where no defect was found."""
+    only_in_actual: tuple[str, ...] = ()
+    only_in_normal: tuple[str, ...] = ()
+    """The variables that only one of the two models has."""
+    bands: Mapping[str, Band] = attrs.field(factory=dict, repr=False)
+    """Normal, for the signals of the result's `run`."""
