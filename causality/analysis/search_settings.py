@@ -19,6 +19,11 @@ def _granularity(value: Any) -> tuple[int, ...]:
     return tuple(sorted(set(map(int, counts))))
 
 
+def _method(_: object, __: object, value: Any) -> None:
+    if value not in (None, "auto", "swarm"):
+        raise InputError(f'method is {validators.shown(value)}, and must be "auto" or "swarm".')
+
+
 @attrs.frozen(kw_only=True)
 class Search:
     """How to search. docs/search.md explains each setting."""
@@ -34,6 +39,10 @@ class Search:
     patience: int = attrs.field(default=4, validator=validators.whole_from(0))
     max_causes: int = attrs.field(default=10, validator=validators.whole_from(0))
     max_sets: int = attrs.field(default=20, validator=validators.whole_from(0))
+    max_simulations: int | None = attrs.field(
+        default=None, validator=attrs.validators.optional(validators.whole_from(1))
+    )
+    method: str | None = attrs.field(default=None, validator=_method)
 
     @property
     def budget(self) -> int:

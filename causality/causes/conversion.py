@@ -13,6 +13,7 @@ from bridge.scenario.routes import RouteKind
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.counterfactuals.actual import actual_rows
+from causality.counterfactuals.slices import forced, held, variables
 from causality.counterfactuals.space import Space
 from causality.findings.records import Cause
 from causality.findings.series import Series, thinned
@@ -45,7 +46,7 @@ def as_cause(
     cause = Cause(
         slices=tuple(slices),
         contingency=tuple(contingency),
-        responsibility=1 / (len(names) + len({each.variable for each in contingency})),
+        responsibility=responsibility(witness),
         change=space.change(witness)[0],
         direct=any(_is_direct(problem, name) for name in names),
         signals=_counterfactual(problem, simulator, witness, signals),
@@ -53,18 +54,21 @@ def as_cause(
     return attrs.evolve(cause, checksum=cause.fingerprint())
 
 
+def responsibility(witness: Intervention) -> float:
+    """One over the number of variables in the cause and in the contingency."""
+    return 1 / (len(variables(forced(witness))) + len(variables(held(witness))))
+
+
 def _is_direct(problem: Problem, name: str) -> bool:
     """Whether forcing it forces a signal of the effect. A connection's output stays as it is."""
     system, route = problem.model.system, problem.suspects[name].route
-    variables, address = system.variables, route.variable.address
+    known, address = system.variables, route.variable.address
     ends = {
-        variables[c.input].address
-        for c in system.connections
-        if variables[c.output].address == address
+        known[c.input].address for c in system.connections if known[c.output].address == address
     }
     if route.kind is not RouteKind.CONNECTION or not ends:
         ends.add(address)
-    return any(variables[signal].address in ends for signal in problem.effect.names)
+    return any(known[signal].address in ends for signal in problem.effect.names)
 
 
 def as_intervention(problem: Problem, cause: Cause) -> Intervention:

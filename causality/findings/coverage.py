@@ -1,5 +1,7 @@
 """The record of what a search covered."""
 
+from collections.abc import Mapping
+
 import attrs
 
 
@@ -10,13 +12,23 @@ class Coverage:
     searched: tuple[tuple[str, ...], ...] = ()
     """The sets of variables that were searched."""
     cleared: tuple[tuple[str, ...], ...] = ()
-    """Those among them that gave no cause."""
+    """Those among them none of whose variables is part of a cause."""
     stopped: tuple[tuple[str, ...], ...] = ()
     """Those that may have more causes than are listed."""
     screened_out: int = 0
     """How many sets were left out by `max_sets`."""
+    skipped: int = 0
+    """How many sets contain a smaller cause's variables, and may hold further causes."""
+    slices: Mapping[str, int] = attrs.field(factory=dict)
+    """Into how many even slices each suspect was cut. The claims here refer to those."""
+    around_actual: tuple[str, ...] = ()
+    """The suspects for which the search went on with the actual course plus a curve."""
+    refined: Mapping[str, float] = attrs.field(factory=dict)
+    """The suspects for which it went on with shorter slices, and the shortest in seconds."""
+    stages: Mapping[str, tuple[int, int]] = attrs.field(factory=dict)
+    """For each stage of the search, its runs and the witnesses that it found."""
     without_influence: tuple[str, ...] = ()
-    """The suspects that never changed a signal of the effect."""
+    """The suspects that, forced by themselves, changed no signal of the effect in any run."""
     exact: bool = False
     """Every alternative and contingency was tried, so the absence of a witness is a proof."""
     particles: int = 0

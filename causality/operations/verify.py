@@ -1,5 +1,6 @@
 """Replaying a result's witnesses from its own values, in plain FMPy calls on fresh instances."""
 
+import math
 import os
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.provenance import hashes
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import align
-from causality.causes.conversion import as_intervention
+from causality.causes.conversion import as_intervention, responsibility
 from causality.counterfactuals.actual import effect_holds, lay_out
 from causality.counterfactuals.space import Domain, Space
 from causality.findings.records import Cause, Verdict
@@ -91,19 +92,27 @@ def _fault(problem: Problem, simulator: Simulator, space: Space, cause: Cause) -
         return str(error)
     for part, forcing in zip(cause.slices, witness, strict=False):
         domain = space.domains[part.variable]
-        if fault := _not_allowed(domain, forcing, problem.grid.step):
+        if fault := _not_allowed(domain, forcing):
             return f'the alternative for "{part.variable}" {fault}'
         actual = domain.actual[forcing.start :][: len(part.actual)]
         if not np.allclose(part.actual, actual, rtol=1e-6, atol=1e-12, equal_nan=True):
             return f'the actual values of "{part.variable}" are not those of the actual run'
+    if name := space.too_fast(witness):
+        return f'the alternative for "{name}" changes faster than max_rate'
     if fault := _does_not_replay(problem, simulator, witness):
         return fault
     if cause.checksum and cause.checksum != cause.fingerprint():
         return "its values remove the effect, but were edited after the analysis"
+    for figure, stated, true in (
+        ("responsibility", cause.responsibility, responsibility(witness)),
+        ("change", cause.change, space.change(witness)[0]),
+    ):
+        if not math.isclose(stated, true, rel_tol=1e-6, abs_tol=1e-9):
+            return f"its {figure} is given as {stated:.7g}, but its values make it {true:.7g}"
     return None
 
 
-def _not_allowed(domain: Domain, forcing: Forcing, step: float) -> str | None:
+def _not_allowed(domain: Domain, forcing: Forcing) -> str | None:
     values = np.broadcast_to(np.array(forcing.values, float), forcing.stop - forcing.start)
     if np.array_equal(values, domain.actual[forcing.start : forcing.stop]):
         return "equals the actual values"
@@ -111,9 +120,6 @@ def _not_allowed(domain: Domain, forcing: Forcing, step: float) -> str | None:
         inside = values[max(0, part.start - forcing.start) : max(0, part.stop - forcing.start)]
         if any(domain.nearest(part, v) != v for v in _extremes(inside, all_of=not domain.real)):
             return "lies outside its bounds or its type"
-        limit = np.inf if domain.max_rate is None else domain.max_rate * step
-        if np.any(np.abs(np.diff(inside)) > limit * (1 + 1e-6) + 1e-12 * np.abs(inside[1:])):
-            return "changes faster than max_rate"
     return None if np.isfinite(values).all() else "is not a number"
 
 

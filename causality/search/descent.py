@@ -11,9 +11,10 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.scenario.intervention import DEGREE, Intervention
 from causality.analysis.search_settings import Search
+from causality.counterfactuals.domain import Values
 from causality.counterfactuals.evidence import Evidence
 from causality.counterfactuals.slices import Slice, Slices, slice_of
-from causality.counterfactuals.space import Space, Values
+from causality.counterfactuals.space import Space
 from causality.effect.effect import LARGEST_ROBUSTNESS
 
 _MOST_VALUES = 150
@@ -37,7 +38,7 @@ class Descent:
     ) -> None:
         self._space, self._evidence, self._start = space, evidence, start
         held = {slice_of(each) for each in start if each.values is None}
-        self._parts = [p for p in sorted(slices - held) if space.domains[p.variable].fine(p)]
+        self._parts = [p for p in sorted(slices - held) if space.domains[p.variable].continuous(p)]
         curved = (DEGREE + 1) * len(self._parts) <= _MOST_VALUES
         self._sizes = [
             DEGREE + 1 if curved and space.domains[part.variable].curved(part) else 1
@@ -51,7 +52,7 @@ class Descent:
         pieces = zip(self._parts, self._sizes, strict=True)
         position = np.concatenate([self._position(p, given.get(p), size) for p, size in pieces])
         witness, (margins,) = self._run(position[None])
-        units = [self._space.domains[part.variable].resolution(part) for part in self._parts]
+        units = [resolution(self._space, part) for part in self._parts]
         finest, nudge = np.repeat(units, self._sizes), _NUDGE
         first, retries = margins.max(), 3
         for _ in range(max(2, settings.budget // (len(position) + len(_DAMPINGS)))):
@@ -97,7 +98,7 @@ class Descent:
         first = 0
         for part, size in zip(self._parts, self._sizes, strict=True):
             domain = self._space.domains[part.variable]
-            points = domain.curve(part, position[first : first + size])
+            points = tuple(domain.level(part, at) for at in position[first : first + size])
             yield part, points if domain.real else domain.nearest(part, points[0])
             first += size
 
@@ -125,3 +126,9 @@ def _moves(slopes: Floats, excess: Floats, position: Floats) -> Iterator[Floats]
                 break
             active, free = active | risen, free & ~pinned
         yield move
+
+
+def resolution(space: Space, part: Slice) -> float:
+    """The least difference that means something, as a part of the bounds."""
+    low, high = space.domains[part.variable].bounds[part]
+    return 1e-12 if space.domains[part.variable].real else 1 / max(high - low, 1)

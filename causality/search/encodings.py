@@ -4,8 +4,9 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.scenario.intervention import DEGREE
+from causality.counterfactuals.domain import Values
 from causality.counterfactuals.slices import Slices
-from causality.counterfactuals.space import Space, Values
+from causality.counterfactuals.space import Space
 from causality.search.probes import Probe
 
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.scenario.intervention import DEGREE, Intervention
+from causality.counterfactuals.domain import Values
 from causality.counterfactuals.slices import Block, Slices, by_variable, holding
-from causality.counterfactuals.space import Space, Values
+from causality.counterfactuals.space import Space
 
 _CURVES = ((0, 0.25, 0.5, 0.75, 1), (1, 0.75, 0.5, 0.25, 0), (0, 1, 1, 1, 0), (1, 0, 0, 0, 1))
 _LEVELS = {1: 15, 2: 3, 3: 1}
@@ -104,7 +105,10 @@ def _grids(space: Space, whole: Block) -> list[list[Block]]:
     """The whole block, then its parts on each grid, nearest the failure first."""
     grids = [[whole]]
     for grid in space.domains[whole[0].variable].grids:
-        parts = {tuple(part for part in block if part in whole) for block in grid} - {()}
+        parts = {
+            tuple(p for p in whole if p.start < stop and start < p.stop) for start, stop in grid
+        }
+        parts.discard(())
         grids.append(sorted(parts, key=lambda block: (min(map(space.distance, block)), block)))
     return grids
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.scenario.intervention import DEGREE, Curve, Intervention, sample
+from causality.counterfactuals.domain import Values
 from causality.counterfactuals.evidence import Evidence
 from causality.counterfactuals.monitor import Need
 from causality.counterfactuals.slices import Block, Slice, by_variable, forced, slice_of
-from causality.counterfactuals.space import Space, Values
+from causality.counterfactuals.space import Space
+from causality.search.descent import resolution
 from causality.search.probes import inner_levels
 
 _POINTS = 4
@@ -193,7 +195,9 @@ class _Shrinker:
 def _precision(space: Space, group: Block) -> float:
     """How finely a line is searched: to `_PRECISION` for reals, within one step for integers."""
     domains = [(space.domains[part.variable], part) for part in group]
-    return max(1e-15, min(d.resolution(p) / 2 if not d.real else _PRECISION for d, p in domains))
+    return max(
+        1e-15, min(resolution(space, p) / 2 if not d.real else _PRECISION for d, p in domains)
+    )
 
 
 def _round(value: float, away: float, digits: int, *, outward: bool) -> float:

@@ -64,6 +64,27 @@ def test_tampered_witness_does_not_verify(saved, change, complaint):
     assert complaint in verification.problems[0]
 
 
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [({"responsibility": 1.0}, "make it 0.5"), ({"change": 0.01}, "change is given as 0.01")],
+)
+def test_figures_are_worked_out_again_without_a_checksum(saved, change, complaint):
+    edit(saved, lambda fields: fields["causes"][2].update(change, checksum=""))
+    (problem,) = verify(saved).problems
+    assert complaint in problem
+
+
+def test_jump_between_two_slices_breaks_max_rate(saved):
+    def jump(fields):
+        fields["analysis"]["suspects"]["lidarRange"]["max_rate"] = 1
+        first, second = (cause["slices"][0] for cause in fields["causes"][:2])
+        fields["causes"][0]["slices"] = [first, second]  # 30 m up to 5 s, and 25 m from then on
+
+    edit(saved, jump)
+    (problem,) = verify(saved).problems
+    assert "changes faster than max_rate" in problem
+
+
 def test_witness_without_one_of_its_slices_exits_1(saved):
     edit(saved, lambda fields: fields["causes"][2]["slices"].pop())
     done = fmucause("verify", saved)
