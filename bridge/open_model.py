@@ -26,6 +26,7 @@ def available_cores() -> int:
 class Model:
     """An FMU, an SSP package, or named FMUs with `connections` (input: output).
 
+    The structural parameters among `parameters` give its arrays their sizes.
     Use it in a `with` block, which ends its processes and removes its temporary folder.
     """
 
@@ -35,6 +36,7 @@ class Model:
         connections: Mapping[str, str] | None = None,
         *,
         workers: int | None = None,
+        parameters: Mapping[str, float | str] | None = None,
     ) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"workers is {workers}, and must be at least 1.")
@@ -53,7 +55,7 @@ class Model:
                 blueprint = Blueprint(self.files, links)
             else:
                 blueprint = read_blueprint(self.files[""], self.folder)
-            self.system = assemble(blueprint, self.folder)
+            self.system = assemble(blueprint, self.folder, parameters)
             self._cleanup = stack.pop_all()
 
     @functools.cached_property

@@ -1,183 +1,287 @@
-"""What an FMU says about itself, read through FMPy from its modelDescription.xml."""
+"""From an FMU's description to its `Fmu` and its scalar variables."""
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import attrs
+from lxml import etree
 
-from bridge.errors import InputError
-from bridge.model.variables import Variable
+from bridge.errors import InputError, listing
+from bridge.model.fmu import Clock, Experiment, Fmu, Interface
+from bridge.model.model_xml import Declaration, Element, ModelXml, is_true
+from bridge.model.variables import Address, Variable
+from bridge.units import Unit
 
+__all__ = ["Experiment", "Fmu", "Interface", "read_description"]
 
-@attrs.frozen
-class Interface:
-    """Co-Simulation or Model Exchange, as one FMU offers it."""
-
-    identifier: str
-    snapshots: bool
-    once_per_process: bool
-
-
-@attrs.frozen
-class Experiment:
-    """The run that a model proposes."""
-
-    start: float | None = None
-    stop: float | None = None
-    step: float | None = None
-    tolerance: float | None = None
+_MOST_ELEMENTS = 5_000_000  # of one array: each takes about 400 bytes as a Variable
 
 
-@attrs.frozen
-class Fmu:
-    """An unpacked FMU: all that it takes to load it."""
+def read_description(
+    path: Path,
+    folder: Path,
+    prefix: str = "",
+    member: int = 0,
+    parameters: Mapping[str, float | str] | None = None,
+) -> tuple[Fmu, dict[str, Variable]]:
+    """Describe the FMU that was unpacked from `path` into `folder`.
 
-    path: Path
-    folder: Path
-    version: int
-    token: str
-    tool: str
-    co_simulation: Interface | None
-    model_exchange: Interface | None
-    experiment: Experiment
-    internal_step: float | None
-    states: int
-    event_indicators: int
-    warnings: tuple[str, ...]
-
-
-def read_description(path: Path, folder: Path) -> tuple[Fmu, list[Variable]]:
-    """Describe the FMU that was unpacked from `path` into `folder`."""
-    from bridge.model.model_xml import parse
-
+    Its variables' names start with `prefix`. Its arrays have the sizes that follow from the
+    structural parameters among `parameters`.
+    """
     if not (folder / "modelDescription.xml").is_file():
         raise InputError(
             f"{path} has no modelDescription.xml at its top, so it is not an FMU. "
             "Export it again, or zip the contents of its folder rather than the folder."
         )
     try:
-        model, warnings = parse(path, folder)
-        return _fmu(path, folder, model, warnings), list(_variables(model, folder))
-    except Exception as error:  # FMPy raises bare Exception, and whatever a damaged file causes
+        reader = _Reader(ModelXml(folder / "modelDescription.xml"), prefix, parameters or {})
+        variables = _with_shared_bounds(reader.variables(member))
+        return reader.fmu(path, folder), variables
+    except (etree.XMLSyntaxError, ValueError, KeyError, OSError) as error:
+        cause = f"the attribute {error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path}: its modelDescription.xml cannot be read ({error}). Export the FMU again."
+            f"{path}: its modelDescription.xml cannot be read ({cause}). Export the FMU again."
         ) from None
 
 
-def _fmu(path: Path, folder: Path, model: Any, warnings: tuple[str, ...]) -> Fmu:
-    def interface(declared: Any) -> Interface | None:
-        if declared is None:
-            return None
-        once = declared.canBeInstantiatedOnlyOncePerProcess or model.fmiMajorVersion == 1
-        # In Model Exchange a snapshot would lack CVode's history, and so not continue exactly.
-        snapshots = declared.canGetAndSetFMUstate and declared is model.coSimulation
-        return Interface(declared.modelIdentifier, snapshots, once)
+class _Reader:
+    """One description, with the sizes of its arrays settled."""
 
-    fields = ("startTime", "stopTime", "stepSize", "tolerance")
-    return Fmu(
-        path=path,
-        folder=folder,
-        version=model.fmiMajorVersion,
-        token=model.guid,
-        tool=model.generationTool or "",
-        co_simulation=interface(model.coSimulation),
-        model_exchange=interface(model.modelExchange) if model.fmiMajorVersion > 1 else None,
-        experiment=Experiment(
-            *(_number(getattr(model.defaultExperiment, f, None)) for f in fields)
-        ),
-        internal_step=_number(getattr(model.coSimulation, "fixedInternalStepSize", None)),
-        states=model.numberOfContinuousStates,
-        event_indicators=model.numberOfEventIndicators,
-        warnings=warnings,
-    )
+    def __init__(self, xml: ModelXml, prefix: str, parameters: Mapping[str, float | str]) -> None:
+        self._xml, self._prefix = xml, prefix
+        self._sizes = {
+            each: self._size(each, parameters)
+            for each in map(xml.variable, xml.root.xpath("*/*/Dimension/@valueReference"))
+        }
+        self._guessed_starts: list[str] = []
 
-
-def _variables(model: Any, folder: Path) -> Iterator[Variable]:
-    display_units = {
-        unit.name: {shown.name: (shown.factor, shown.offset) for shown in unit.displayUnits}
-        for unit in model.unitDefinitions
-    }
-    states = _state_offsets(model)
-    attributes = _attributes_that_fmpy_skips(model, folder)
-    for declared in model.modelVariables:
-        extra = attributes.get(declared.name, {})
-        negated = extra.get("alias") == "negatedAlias"
-        unit = _inherited(declared, "unit")
-        scalar = Variable(
-            name=declared.name,
-            type=_access_type(declared.type, model.fmiMajorVersion),
-            reference=declared.valueReference,
-            causality=declared.causality,
-            variability=declared.variability,
-            initial=declared.initial or ("exact" if declared.start is not None else None),
-            starts=_starts(declared, negated),
-            negated=negated,
-            unit=unit,
-            display_units=display_units.get(unit, {}),
-            minimum=_number(extra.get("min") or _inherited(declared, "min")),
-            maximum=_number(extra.get("max") or _inherited(declared, "max")),
-            items={item.name: int(item.value) for item in _inherited(declared, "items") or ()},
-            description=declared.description or "",
+    def fmu(self, path: Path, folder: Path) -> Fmu:
+        xml = self._xml
+        proposed: Element = next(xml.root.iterfind("DefaultExperiment"), {})
+        keys = ("startTime", "stopTime", "stepSize", "tolerance")
+        indicators = sum(math.prod(self._shape(each)) for each in xml.event_indicators())
+        return Fmu(
+            path=path,
+            folder=folder,
+            version=xml.version,
+            token=xml.token,
+            tool=xml.root.get("generationTool", ""),
+            co_simulation=self._interface("CoSimulation"),
+            model_exchange=self._interface("ModelExchange"),
+            experiment=Experiment(*(_limit(proposed.get(key)) for key in keys)),
+            internal_step=_limit(
+                (xml.interface("CoSimulation") or {}).get("fixedInternalStepSize")
+            ),
+            states=sum(math.prod(self._shape(each)) for each in xml.derivatives()),
+            event_indicators=indicators or int(xml.root.get("numberOfEventIndicators", 0)),
+            warnings=tuple(self._warnings(path)),
+            clocks=tuple(self._clock(each) for each in xml.declarations if each.type == "Clock"),
         )
-        state = states.get(declared.valueReference) if scalar.kind == "real" else None
-        if not declared.shape:
-            yield scalar if state is None else attrs.evolve(scalar, state=state)
-            continue
-        indices = itertools.product(*(range(1, size + 1) for size in declared.shape))
-        for element, index in enumerate(indices):
-            yield attrs.evolve(
-                scalar,
-                name=f"{declared.name}[{','.join(map(str, index))}]",
-                element=element,
-                state=None if state is None else state + element,
+
+    def variables(self, member: int) -> dict[str, Variable]:
+        xml = self._xml
+        states = self._state_offsets()
+        feedthrough = {(each.type, each.reference): inputs for each, inputs in xml.feedthrough()}
+        variables: dict[str, Variable] = {}
+        for declared in xml.declarations:
+            own, key = declared.attributes, (declared.type, declared.reference)
+            shape, unit = self._shape(declared), own.get("unit") or None
+            starts, changed = self._starts(declared, shape)
+            whole = Variable(
+                name=self._prefix + own["name"],
+                type=declared.type,
+                reference=declared.reference,
+                causality=own["causality"],
+                variability=own["variability"],
+                initial=own["initial"],
+                starts=starts,
+                negated=own.get("alias") == "negatedAlias",
+                member=member,
+                state=states.get(key),
+                unit=unit,
+                unit_definition=xml.units.get(unit) or Unit(unit) if unit else None,
+                display_units=xml.display_units.get(unit or "", {}),
+                relative=is_true(own.get("relativeQuantity")),
+                minimum=_limit(own.get("min")),
+                maximum=_limit(own.get("max")),
+                items=declared.items,
+                description=own.get("description", ""),
+                depends_on=feedthrough.get(key),
+                is_size=declared in self._sizes,
+                needs_start=changed,
+            )
+            for named in (whole, *self._aliases(declared, whole)):
+                for variable in _elements(named, shape) if shape else (named,):
+                    if variables.setdefault(variable.name, variable) is not variable:
+                        xml.problems.append(f'The name "{variable.name}" is not unique.')
+        return variables
+
+    def _aliases(self, declared: Declaration, variable: Variable) -> Iterator[Variable]:
+        for alias in declared.element.iterchildren("Alias"):
+            description = alias.get("description") or variable.description
+            name = self._prefix + alias.attrib["name"]
+            yield attrs.evolve(variable, name=name, description=description)
+
+    def _interface(self, kind: str) -> Interface | None:
+        if (own := self._xml.interface(kind)) is None:
+            return None
+        stepped = kind == "CoSimulation"
+        return Interface(
+            identifier=own["modelIdentifier"],
+            # In Model Exchange a snapshot would lack CVode's history, and so not continue exactly.
+            snapshots=stepped and is_true(own.get("canGetAndSetFMUState")),
+            once_per_process=is_true(own.get("canBeInstantiatedOnlyOncePerProcess")),
+            variable_step=not stepped or is_true(own.get("canHandleVariableCommunicationStepSize")),
+            event_mode=is_true(own.get("hasEventMode")),
+        )
+
+    def _clock(self, clock: Declaration) -> Clock:
+        own = clock.attributes
+
+        def time(which: str) -> float | None:
+            """The exact fraction where there is one, and else the decimal."""
+            if int(own.get("resolution", 0)) and f"{which}Counter" in own:
+                return int(own[f"{which}Counter"]) / int(own["resolution"])
+            return _limit(own.get(f"{which}Decimal"))
+
+        inputs = frozenset(
+            each.reference
+            for each in self._xml.declarations
+            if each.attributes["causality"] == "input"
+            and clock.reference in map(int, each.attributes.get("clocks", "").split())
+        )
+        return Clock(
+            name=self._prefix + own["name"],
+            reference=clock.reference,
+            causality=own["causality"],
+            interval_variability=own.get("intervalVariability", "triggered"),
+            interval=time("interval"),
+            shift=time("shift") or 0.0,
+            inputs=inputs,
+        )
+
+    def _state_offsets(self) -> dict[tuple[str, int], int]:
+        offsets, offset = {}, 0
+        for derivative in self._xml.derivatives():
+            if key := derivative.attributes.get("derivative"):
+                state = self._xml.variable(key)
+                offsets[state.type, state.reference] = offset
+            offset += math.prod(self._shape(derivative))
+        return offsets
+
+    def _size(self, declared: Declaration, parameters: Mapping[str, float | str]) -> int:
+        """The value of a variable that gives arrays their size."""
+        own = declared.attributes
+        names = [own["name"], *(each.get("name") for each in declared.element.iterfind("Alias"))]
+        for name in (self._prefix + each for each in names):
+            if name in parameters and own["causality"] == "structuralParameter":
+                size = parameters[name]
+                if isinstance(size, str) or not 0 <= size <= _MOST_ELEMENTS or size % 1:
+                    raise InputError(
+                        f'parameter "{name}" is {size!r}, and gives arrays their size. '
+                        f"Make it a whole number from 0 to {_MOST_ELEMENTS:,}."
+                    )
+                return int(size)
+        return int(own["start"])
+
+    def _shape(self, declared: Declaration, *, as_exported: bool = False) -> tuple[int, ...]:
+        shape = []
+        for dimension in declared.element.iterchildren("Dimension"):
+            if (key := dimension.get("valueReference")) is None:
+                shape.append(int(dimension.attrib["start"]))
+            else:
+                size = self._xml.variable(key)
+                shape.append(int(size.attributes["start"]) if as_exported else self._sizes[size])
+        if math.prod(shape) > _MOST_ELEMENTS:
+            raise InputError(
+                f'the array "{self._prefix}{declared.attributes["name"]}" has '
+                f"{math.prod(shape):,} elements, and the limit is {_MOST_ELEMENTS:,}. Shrink it."
+            )
+        return tuple(shape)
+
+    def _starts(
+        self, declared: Declaration, shape: tuple[int, ...]
+    ) -> tuple[tuple[float, ...], bool]:
+        """The stored start value of each element, and whether the FMU must be told of them."""
+        if declared in self._sizes:
+            size = self._sizes[declared]
+            return (float(size),), size != int(declared.attributes["start"])
+        words = declared.attributes.get("start", "").split()
+        if not words or declared.type in ("String", "Binary"):
+            return (0.0,) * math.prod(shape), False
+        values = [float({"true": 1, "false": 0}.get(word, word)) for word in words]
+        if declared.attributes.get("alias") == "negatedAlias":
+            values = [float(declared.type == "Boolean") - value for value in values]
+        exported = self._shape(declared, as_exported=True) if shape else ()
+        if len(set(values)) == 1:
+            return (values[0],) * math.prod(shape), shape != exported
+        if len(values) != math.prod(exported):
+            raise ValueError(f'"{declared.attributes["name"]}" has {len(values)} start values')
+        if shape != exported:
+            self._guessed_starts.append(self._prefix + declared.attributes["name"])
+        by_index = dict(zip(_indices(exported), values, strict=True))
+        return tuple(by_index.get(index, 0.0) for index in _indices(shape)), shape != exported
+
+    def _warnings(self, path: Path) -> Iterator[str]:
+        if problems := self._xml.problems:
+            count = f"The first of {len(problems)} places: " if len(problems) > 1 else ""
+            yield (
+                f"{path.name} breaks the FMI standard and is used all the same. "
+                f"{count}{problems[0]}"
+            )
+        if self._guessed_starts:
+            yield (
+                f"{path.name} gives start values for other sizes of {listing(self._guessed_starts)}"
+                ". Each element keeps its own, and new ones start at 0. Set them in [parameters]."
             )
 
 
-def _attributes_that_fmpy_skips(model: Any, folder: Path) -> dict[str, dict[str, str]]:
-    """The XML attributes of negated aliases (FMI 1) and of unsigned integers (FMI 3)."""
-    from lxml import etree
-
-    if model.fmiMajorVersion == 2:
-        return {}
-    found = etree.parse(folder / "modelDescription.xml").xpath(
-        "ModelVariables/*[@alias='negatedAlias' or starts-with(name(), 'UInt')]"
-    )
-    return {element.get("name"): dict(element.attrib) for element in found}
+def _indices(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    return itertools.product(*(range(1, size + 1) for size in shape))
 
 
-def _state_offsets(model: Any) -> dict[int, int]:
-    offsets, offset = {}, 0
-    for unknown in model.derivatives:
-        if unknown.variable.derivative is not None:
-            offsets[unknown.variable.derivative.valueReference] = offset
-        offset += math.prod(unknown.variable.shape)
-    return offsets
+def _elements(array: Variable, shape: tuple[int, ...]) -> Iterator[Variable]:
+    for element, index in enumerate(_indices(shape)):
+        name = f"{array.name}[{','.join(map(str, index))}]"
+        state = None if array.state is None else array.state + element
+        yield attrs.evolve(array, name=name, element=element, state=state)
 
 
-def _access_type(declared: str, version: int) -> str:
-    if declared == "Enumeration":
-        return "Int64" if version == 3 else "Integer"
-    return declared
+def _with_shared_bounds(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Aliases are one value, so the bounds of each hold for all, unless they leave no value."""
+    aliases: dict[Address, list[Variable]] = defaultdict(list)
+    for variable in variables.values():
+        if variable.variability != "constant":
+            aliases[variable.address].append(variable)
+    for group in aliases.values():
+        if len(group) == 1 or all(each.minimum is each.maximum is None for each in group):
+            continue
+        stored = [_signed(each.minimum, each.maximum, each.negated) for each in group]
+        low = max((low for low, _ in stored if low is not None), default=None)
+        high = min((high for _, high in stored if high is not None), default=None)
+        if low is None or high is None or low <= high:
+            for each in group:
+                minimum, maximum = _signed(low, high, each.negated)
+                if (minimum, maximum) != (each.minimum, each.maximum):
+                    variables[each.name] = attrs.evolve(each, minimum=minimum, maximum=maximum)
+    return variables
 
 
-def _inherited(declared: Any, attribute: str) -> Any:
-    return getattr(declared, attribute, None) or getattr(declared.declaredType, attribute, None)
+def _signed(
+    low: float | None, high: float | None, negated: bool
+) -> tuple[float | None, float | None]:
+    if not negated:
+        return low, high
+    return None if high is None else 0.0 - high, None if low is None else 0.0 - low
 
 
-def _starts(declared: Any, negated: bool) -> tuple[float, ...]:
-    size = math.prod(declared.shape)
-    if not declared.start or declared.type in ("String", "Binary"):
-        return (0.0,) * size
-    values = [float({"true": 1, "false": 0}.get(word, word)) for word in declared.start.split()]
-    if negated:
-        values = [float(declared.type == "Boolean") - value for value in values]
-    return tuple(values * size if len(values) == 1 else values)
-
-
-def _number(text: str | float | None) -> float | None:
+def _limit(text: str | None) -> float | None:
     """A declared number. Exporters write the extremes of a type where they mean "no limit"."""
-    value = math.inf if text is None else float(text)
+    if not text:
+        return None
+    value = float(text)
     return value if abs(value) < 1e37 and abs(value) not in (2**31 - 1, 2**31) else None

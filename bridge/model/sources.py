@@ -1,4 +1,4 @@
-"""The binary of an FMU for this platform, compiled where the FMU has only sources.
+"""Making sure that an FMU has a binary for this machine: compiled, where it has only sources.
 
 FMPy's own build would not do: it needs CMake, stops at any validation error, compiles only the
 first set of sources, and can leave a prefix on the functions' names.
@@ -7,34 +7,22 @@ first set of sources, and can leave a prefix on the functions' names.
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
-from typing import Any
 
-import fmpy
-
-from bridge.errors import InputError, listing
+from bridge.errors import InputError
 from bridge.model.archive import digest
+from bridge.model.binaries import library, missing_binary, this_platform
 from bridge.model.cache import cached_folder
 from bridge.model.compiler import compiler_command, compiler_name, fmi_headers
-from bridge.model.description import Fmu, Interface
-from bridge.model.model_xml import parse
+from bridge.model.fmu import Fmu, Interface
 
-_FLAGS = (
-    *("-O2", "-shared", "-fPIC", "-fcommon", "-w", "-DFMI3_OVERRIDE_FUNCTION_PREFIX"),
-    # So that a model's own function, such as step, wins over the C library's.
-    *(["-Wl,-Bsymbolic"] if sys.platform == "linux" else []),
-)
+__all__ = ["library", "needs_compiling", "obstacle", "provide_binary"]
+
+_COMPILE_FLAGS = ("-c", "-O2", "-fPIC", "-fcommon", "-w", "-I.", "-DFMI3_OVERRIDE_FUNCTION_PREFIX")
+# -Bsymbolic, so that a model's own function, such as step, wins over the C library's.
+_LINK_FLAGS = ("-shared", *(["-Wl,-Bsymbolic"] if sys.platform == "linux" else []))
 _LINES_SHOWN = 8
-
-
-def library(fmu: Fmu, interface: Interface) -> Path:
-    """Where the binary for this platform belongs."""
-    name = interface.identifier + fmpy.sharedLibraryExtension
-    return fmu.folder / "binaries" / _platform(fmu.version) / name
-
-
-def _platform(version: int) -> str:
-    return str(fmpy.platform_tuple if version == 3 else fmpy.platform)
 
 
 def needs_compiling(fmu: Fmu, interface: Interface | None = None) -> bool:
@@ -42,7 +30,7 @@ def needs_compiling(fmu: Fmu, interface: Interface | None = None) -> bool:
     interface = interface or fmu.co_simulation or fmu.model_exchange
     if not interface or fmu.version == 1 or library(fmu, interface).is_file():
         return False
-    return any(fmu.folder.glob("sources/**/*.c"))
+    return any(fmu.folder.glob("sources/**/*.[cC]*"))
 
 
 def provide_binary(fmu: Fmu, model_exchange: bool) -> None:
@@ -56,15 +44,11 @@ def provide_binary(fmu: Fmu, model_exchange: bool) -> None:
         )
     binary = library(fmu, interface)
     if needs_compiling(fmu, interface):
-        compile_sources(fmu.path, fmu.folder)
+        key = f"binary-{this_platform().name}-{digest(fmu.path)[:32]}-{binary.stem}"
+        built = cached_folder(key, lambda draft: _compile(fmu, interface, draft / binary.name))
+        shutil.copytree(built, binary.parent, dirs_exist_ok=True)
     if not binary.is_file():
-        others = sorted({file.parent.name for file in fmu.folder.glob("binaries/*/*")})
-        has = f"has binaries for {listing(others)} only" if others else "has no binary"
-        raise InputError(
-            f"{fmu.path} {has}, and no sources that can be compiled; "
-            f"{binary.relative_to(fmu.folder)} is needed. Export it again with a binary for "
-            f"{binary.parent.name} or with its sources."
-        )
+        raise missing_binary(fmu, interface)
 
 
 def obstacle(fmu: Fmu) -> str | None:
@@ -77,54 +61,31 @@ def obstacle(fmu: Fmu) -> str | None:
     return None
 
 
-def compile_sources(path: Path, folder: Path) -> None:
-    """Give the FMU unpacked in `folder` binaries for this platform. They are compiled once."""
+def _compile(fmu: Fmu, interface: Interface, binary: Path) -> None:
+    """Each file is compiled by itself, since each set of them has its own options."""
+    from bridge.model.build_description import read_build
 
-    def build(draft: Path) -> None:
-        model, _ = parse(path, folder)
-        binaries = draft / "binaries" / _platform(model.fmiMajorVersion)
-        binaries.mkdir(parents=True)
-        interfaces = (model.coSimulation, model.modelExchange)
-        for identifier in {Path(each.modelIdentifier).name for each in interfaces if each}:
-            arguments = _arguments(path, model, identifier)
-            _compile(path, folder, arguments, binaries / (identifier + fmpy.sharedLibraryExtension))
-
-    built = cached_folder(f"sources-{fmpy.platform_tuple}-{digest(path)[:32]}", build)
-    shutil.copytree(built, folder, dirs_exist_ok=True)
-
-
-def _arguments(path: Path, model: Any, identifier: str) -> list[str]:
-    """The files, macros and include folders that the FMU lists, relative to its sources."""
-    own = [each for each in model.buildConfigurations if each.modelIdentifier == identifier]
-    arguments = []
-    for configuration in (own or model.buildConfigurations)[:1]:
-        for group in configuration.sourceFileSets:
-            arguments += [f"./{name}".replace("\\", "/") for name in group.sourceFiles]
-            arguments += [f"-I./{name}".replace("\\", "/") for name in group.includeDirectories]
-            arguments += [
-                f"-D{macro.name}={'1' if macro.value is None else macro.value}"
-                for macro in group.preprocessorDefinitions
-                if not macro.optional
-            ]
-    if not arguments:
-        raise InputError(
-            f"{path} has no binary for this platform, and does not say which of its sources to "
-            "compile. Export it again with a Linux binary."
-        )
-    return arguments
-
-
-def _compile(path: Path, folder: Path, arguments: list[str], binary: Path) -> None:
-    compiler = compiler_command(f"{path} has only sources for this platform")
-    for own in list(folder.glob("sources/**/fmi2Functions.h")):  # FMPy's adds no prefix
+    build = read_build(fmu, interface)
+    compiler = compiler_command(f"{fmu.path} has only sources for this platform")
+    for own in list(fmu.folder.glob("sources/**/fmi2Functions.h")):  # FMPy's adds no prefix
         own.unlink()
         shutil.copy(fmi_headers() / own.name, own)
-    command = [*compiler, *_FLAGS, "-I.", *arguments]
-    if any(each.endswith((".cpp", ".cc", ".cxx")) for each in arguments):
-        command.append("-lstdc++")
+    with tempfile.TemporaryDirectory(dir=fmu.folder) as scratch:
+        objects = [str(Path(scratch, f"{index}.o")) for index in range(len(build.files))]
+        for source, output in zip(build.files, objects, strict=True):
+            language = "-xc++" if source.is_cpp else "-xc"
+            options = [*_COMPILE_FLAGS, *source.options, language]
+            _run(fmu, [*compiler, *options, source.name, "-o", output])
+        runtime = ["-lstdc++", "-lm"] if any(each.is_cpp for each in build.files) else ["-lm"]
+        _run(
+            fmu, [*compiler, *_LINK_FLAGS, *objects, *build.libraries, *runtime, "-o", str(binary)]
+        )
+
+
+def _run(fmu: Fmu, command: list[str]) -> None:
     done = subprocess.run(
-        [*command, "-lm", "-o", binary],
-        cwd=folder / "sources",
+        command,
+        cwd=fmu.folder / "sources",
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
@@ -132,9 +93,9 @@ def _compile(path: Path, folder: Path, arguments: list[str], binary: Path) -> No
     )
     if done.returncode:
         lines = done.stderr.splitlines()
-        errors = [line for line in lines if "error" in line.lower()] or lines
+        errors = [each for each in lines if "error" in each.lower() or "cannot" in each] or lines
         raise InputError(
-            f"{path} has no binary for this platform, and its sources do not compile with "
-            f"{compiler_name()[0]}. Export it again with a Linux binary.\n"
+            f"{fmu.path} has no binary for this platform, and its sources do not compile with "
+            f"{compiler_name()[0]}. Export it again with a binary for {this_platform().name}.\n"
             + "\n".join(errors[:_LINES_SHOWN])
         )

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from bridge.errors import InputError, listing, suggestion
 from bridge.model.archive import unpack
-from bridge.model.description import Experiment, Fmu, read_description
+from bridge.model.description import read_description
+from bridge.model.fmu import Experiment, Fmu
 from bridge.model.ssp_xml import Document, Element, find, tag
 from bridge.model.system import Blueprint, Connection, common_experiment
 from bridge.model.variables import Variable
@@ -105,7 +106,7 @@ class _Package:
             fmu, variables = read_description(shown, folder)
             xml = Document.parse(folder / "modelDescription.xml", str(shown), "fmiModelDescription")
         units = xml.units(find(xml.root, "UnitDefinitions/Unit"))
-        return _Contents(fmu, {each.name: each for each in variables}, units)
+        return _Contents(fmu, variables, units)
 
     def _connection(self, element: Element) -> Connection:
         ssd = self._ssd

@@ -1,5 +1,7 @@
 """One FMU, or several and the connections between them, under one set of names."""
 
+import functools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -7,7 +9,8 @@ import attrs
 
 from bridge.errors import InputError, suggestion
 from bridge.model.archive import unpack
-from bridge.model.description import Experiment, Fmu, read_description
+from bridge.model.description import read_description
+from bridge.model.fmu import Experiment, Fmu
 from bridge.model.variables import Address, Variable
 from bridge.units import same_unit
 
@@ -48,6 +51,14 @@ class System:
     @property
     def fmus(self) -> list[Fmu]:
         return list(self.members.values())
+
+    @functools.cached_property
+    def aliases(self) -> Mapping[Address, list[Variable]]:
+        """The variables that stand for each value."""
+        aliases = defaultdict(list)
+        for variable in self.variables.values():
+            aliases[variable.address].append(variable)
+        return aliases
 
     @property
     def title(self) -> str:
@@ -96,21 +107,22 @@ class System:
         return members
 
 
-def assemble(blueprint: Blueprint, folder: Path) -> System:
-    """Unpack the FMUs into `folder` and check their connections."""
+def assemble(
+    blueprint: Blueprint, folder: Path, parameters: Mapping[str, float | str] | None = None
+) -> System:
+    """Unpack the FMUs into `folder` and check their connections. `parameters` may size arrays."""
     members: dict[str, Fmu] = {}
     variables: dict[str, Variable] = {}
     for index, (name, path) in enumerate(blueprint.fmus.items()):
         # A copy each, so that two members made from one FMU share no global variables.
-        unpack(path, folder / f"fmu{index}")
-        members[name], own = read_description(path, folder / f"fmu{index}")
-        for variable in own:
-            if name:
-                variable = attrs.evolve(variable, name=f"{name}.{variable.name}", member=index)
-            if variables.setdefault(variable.name, variable).member != index:
-                raise InputError(
-                    f'two FMUs give a variable the name "{variable.name}". Rename FMU "{name}".'
-                )
+        unpack(path, unpacked := folder / f"fmu{index}")
+        prefix = f"{name}." if name else ""
+        members[name], own = read_description(path, unpacked, prefix, index, parameters)
+        if taken := sorted(own.keys() & variables.keys()):
+            raise InputError(
+                f'two FMUs give a variable the name "{taken[0]}". Rename FMU "{name}".'
+            )
+        variables |= own
     warnings = [*blueprint.warnings, *(w for fmu in members.values() for w in fmu.warnings)]
     system = System(
         members=members,

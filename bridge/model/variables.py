@@ -4,6 +4,9 @@ from collections.abc import Mapping
 
 import attrs
 
+from bridge.errors import InputError, listing, suggestion
+from bridge.units import DisplayUnit, Unit
+
 Address = tuple[int, str, int, int]
 """Member, type, value reference and element: what aliases have in common."""
 
@@ -29,13 +32,28 @@ class Variable:
     state: int | None = None
     """Its place in the vector of continuous states."""
     unit: str | None = None
-    display_units: Mapping[str, tuple[float, float]] = attrs.field(factory=dict, eq=False)
-    """For each other unit that the FMU knows, `shown = factor * value + offset`."""
+    unit_definition: Unit | None = None
+    """Its unit in terms of SI units, as far as the FMU says."""
+    display_units: Mapping[str, DisplayUnit] = attrs.field(factory=dict, eq=False)
+    """The other units in which the FMU can show it."""
+    relative: bool = False
+    """It is a difference, so that a unit's offset does not apply."""
     minimum: float | None = None
     maximum: float | None = None
     items: Mapping[str, int] = attrs.field(factory=dict, eq=False)
     """The values of an enumeration."""
     description: str = ""
+    depends_on: frozenset[int] | None = None
+    """The references of the inputs that an output follows without delay. None stands for all."""
+    is_size: bool = False
+    """Arrays have its start value as a size."""
+    needs_start: bool = False
+    """The FMU does not know its start value, since it is a changed size or a resized array."""
+
+    @property
+    def boundary(self) -> bool:
+        """Whether it is a connector of an SSP system, whose value no FMU holds."""
+        return self.reference < 0
 
     @property
     def address(self) -> Address:
@@ -76,11 +94,7 @@ class Variable:
         """Whether FMI lets it be set before the run starts."""
         if self.causality in ("input", "parameter"):
             return True
-        return (
-            self.initial in ("exact", "approx")
-            and self.variability != "constant"
-            and self.causality != "structuralParameter"
-        )
+        return self.initial in ("exact", "approx") and self.variability != "constant"
 
     @property
     def representable(self) -> tuple[float, float]:
@@ -107,6 +121,41 @@ class Variable:
             "structuralParameter": "a structural parameter",
             "independent": "the time",
         }.get(self.causality, "an internal variable")
+
+    def checked(self, value: float | str) -> float | str:
+        """`value` as its start value, with an item's name made a number. Raises InputError."""
+        where = f'parameter "{self.name}"'
+        if not self.presettable:
+            raise InputError(
+                f"{where} is {self.role}, which FMI does not let be set. "
+                "`fmucause inspect` lists what can be."
+            )
+        if self.kind == "string" and isinstance(value, str):
+            return value
+        if self.items and isinstance(value, str):
+            if value not in self.items:
+                raise InputError(f'{where} has no item "{value}". {suggestion(value, self.items)}')
+            return float(self.items[value])
+        if isinstance(value, str) or not self.numeric:
+            raise InputError(f"{where} is of type {self.type}, and cannot be {value!r}.")
+        if problem := self.misfit(value):
+            raise InputError(f"{where} is {value:.15g}, {problem}.")
+        return float(value)
+
+    def misfit(self, value: float) -> str | None:
+        """Why FMI does not let it take `value`, if it does not."""
+        low, high = self.representable
+        if not low <= value <= high or (self.kind != "real" and value != round(value)):
+            return f"which a variable of type {self.type} cannot take"
+        if self.items and value not in self.items.values():
+            return "which is none of " + listing(f"{n} ({v})" for n, v in self.items.items())
+        if self.minimum is not None and value < self.minimum:
+            return f"below the FMU's own minimum of {self.minimum:.15g}"
+        if self.maximum is not None and value > self.maximum:
+            return f"above the FMU's own maximum of {self.maximum:.15g}"
+        if self.is_size and value != self.start:
+            return f"but the model was opened with arrays of size {self.start:.0f}"
+        return None
 
     def text(self, value: float | None) -> str:
         """A value as a user would write it: 2.5, true, or the item of an enumeration."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.errors import InputError, listing, suggestion
+from bridge.errors import InputError
 from bridge.model.system import System
 from bridge.model.variables import Variable
 from bridge.scenario.grid import ROUNDING, Grid
@@ -75,10 +75,13 @@ def build_context(
                 f'parameter "{name}" is driven by "{feeds[variable.address].output}". '
                 "Remove the parameter or the connection."
             )
-        context[variable.address] = (name, _checked(variable, value))
+        context[variable.address] = (name, variable.checked(value))
 
+    for name, variable in system.variables.items():
+        if variable.needs_start and variable.presettable and variable.address not in feeds:
+            context[variable.address] = (name, variable.start)
     for name, value in system.parameters.items():
-        if system.variable(name, "parameter").address not in feeds:
+        if name not in parameters and system.variables[name].address not in feeds:
             give(name, value)
     for name, column in recorded.items():
         variable = router.settable(system.variables[name])
@@ -91,9 +94,9 @@ def build_context(
 
 def missing_inputs(system: System, context: Mapping[str, object], routes: list[Route]) -> list[str]:
     """The inputs that nothing drives, leaving out those that make up override ports."""
-    ports = [*routes, *Router(system).reachable().values()]
     taken = {system.variables[name].address for name in context} | set(system.feeds())
-    taken |= {end.address for route in ports for end in route.port or ()}
+    taken |= {end.address for route in routes for end in route.port or ()}
+    taken |= Router(system).port_inputs()
     missing = {
         variable.address: name
         for name, variable in system.variables.items()
@@ -151,40 +154,6 @@ def _from_trace(variable: Variable, column: Column, grid: Grid) -> float | Float
     rounded = not variable.tunable or variable.causality == "parameter"
     with np.errstate(over="ignore"):
         return variable.start if rounded and value == np.float32(variable.start).item() else value
-
-
-def _checked(variable: Variable, value: float | str) -> float | str:
-    where = f'parameter "{variable.name}"'
-    if not variable.presettable:
-        raise InputError(
-            f"{where} is {variable.role}, which FMI does not let be set. "
-            "`fmucause inspect` lists what can be."
-        )
-    if variable.kind == "string" and isinstance(value, str):
-        return value
-    if variable.items and isinstance(value, str):
-        if value not in variable.items:
-            raise InputError(f'{where} has no item "{value}". {suggestion(value, variable.items)}')
-        return float(variable.items[value])
-    if isinstance(value, str) or not variable.numeric:
-        raise InputError(f"{where} is of type {variable.type}, and cannot be {value!r}.")
-    if problem := misfit(variable, value):
-        raise InputError(f"{where} is {value:g}, {problem}.")
-    return float(value)
-
-
-def misfit(variable: Variable, value: float) -> str | None:
-    """Why FMI does not let `variable` take `value`, if it does not."""
-    low, high = variable.representable
-    if not low <= value <= high or (variable.kind != "real" and value != round(value)):
-        return f"which a variable of type {variable.type} cannot take"
-    if variable.items and value not in variable.items.values():
-        return "which is none of " + listing(f"{n} ({v})" for n, v in variable.items.items())
-    if variable.minimum is not None and value < variable.minimum:
-        return f"below the FMU's own minimum of {variable.minimum:g}"
-    if variable.maximum is not None and value > variable.maximum:
-        return f"above the FMU's own maximum of {variable.maximum:g}"
-    return None
 
 
 def _even_step(time: Floats) -> float | None:

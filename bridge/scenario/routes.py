@@ -1,14 +1,16 @@
 """The route by which a variable can be forced, which follows from what it is."""
 
 import enum
+import functools
 import re
-from collections import defaultdict
 
 import attrs
 
 from bridge.errors import InputError, listing
 from bridge.model.system import System
 from bridge.model.variables import Address, Variable
+
+_SWITCH = re.compile(r"(.+)_activate(\[[\d,]+\])?")
 
 
 class RouteKind(enum.StrEnum):
@@ -33,6 +35,12 @@ class Route:
     """It takes one value for the whole run."""
     port: tuple[Variable, Variable] | None = None
     """The inputs that carry the value and that switch it on."""
+    lag: int = attrs.field()
+    """How many rows later its signal shows what a step was given."""
+
+    @lag.default
+    def _usual_lag(self) -> int:
+        return int(self.kind in (RouteKind.PORT, RouteKind.STATE))
 
     @property
     def holdable(self) -> bool:
@@ -48,29 +56,21 @@ class Route:
             min((each.maximum for each in own if each.maximum is not None), default=None),
         )
 
-    @property
-    def lag(self) -> int:
-        """How many rows later its signal shows what a step was given."""
-        return int(self.kind in (RouteKind.PORT, RouteKind.STATE))
-
 
 class Router:
     """Finds the routes into one system."""
 
     def __init__(self, system: System) -> None:
         self._system = system
+        ends = [system.variables[end] for c in system.connections for end in (c.input, c.output)]
         self._connected = {
-            system.variables[end].address
-            for connection in system.connections
-            for end in (connection.input, connection.output)
+            end.address for end in ends if end.causality in ("input", "output") and not end.boundary
         }
-        self._aliases: dict[Address, list[Variable]] = defaultdict(list)
-        for variable in system.variables.values():
-            self._aliases[variable.address].append(variable)
+        self._ports = _ports(system)
 
     def settable(self, variable: Variable) -> Variable:
         """The alias of `variable` that may be set most freely; exporters mark only one."""
-        aliases = [variable, *self._aliases[variable.address]]
+        aliases = [variable, *self._system.aliases.get(variable.address, ())]
         best = max(aliases, key=lambda alias: (alias.tunable, alias.presettable))
         if best is variable:
             return variable
@@ -84,10 +84,10 @@ class Router:
 
     def find(self, variable: Variable, *, constant: bool = False) -> Route | None:
         """The route to `variable`, or None where there is none."""
-        if not variable.numeric:
+        if not variable.numeric or variable.causality == "structuralParameter":
             return None
         variable = self.settable(variable)
-        if port := self._port(variable):
+        if port := self._ports.get((variable.address, variable.negated)):
             return Route(variable, RouteKind.PORT, constant, port)
         if variable.address in self._connected:
             return Route(variable, RouteKind.CONNECTION, constant)
@@ -118,6 +118,11 @@ class Router:
             )
         if route := self.find(variable, constant=constant):
             return route
+        if variable.causality == "structuralParameter":
+            raise InputError(
+                f'{called} "{name}" is a structural parameter, which is the same in all runs. '
+                "Give it a value in [parameters]."
+            )
         file = self._system.fmus[variable.member].path.name
         exchange = ", export it for Model Exchange" if variable.state is not None else ""
         raise InputError(
@@ -128,31 +133,25 @@ class Router:
 
     def reachable(self) -> dict[str, Route]:
         """Every variable that can be forced, leaving out the inputs that make up ports."""
-        routes = {
-            name: route
-            for name, variable in self._system.variables.items()
-            if (route := self.find(variable))
-        }
-        in_ports = {end.address for route in routes.values() for end in route.port or ()}
-        return {n: route for n, route in routes.items() if route.variable.address not in in_ports}
+        return dict(self._reachable)
+
+    def port_inputs(self) -> set[Address]:
+        """The inputs that make up the ports that are found by their names."""
+        return {end.address for port in self._ports.values() for end in port}
 
     def reachable_by_kind(self) -> dict[str, Route]:
         """The same, with those that can change during a run first."""
         kinds = list(RouteKind)
         return dict(sorted(self.reachable().items(), key=lambda each: kinds.index(each[1].kind)))
 
-    def _port(self, variable: Variable) -> tuple[Variable, Variable] | None:
-        known = self._system.variables
-        for alias in self._aliases[variable.address]:
-            if alias.negated != variable.negated:
-                continue
-            index = re.search(r"(\[[\d,]+\])?$", alias.name)
-            for cut in {len(alias.name), index.start() if index else 0}:
-                stem, tail = alias.name[:cut], alias.name[cut:]
-                value, switch = known.get(f"{stem}_u{tail}"), known.get(f"{stem}_activate{tail}")
-                if value and switch and all(e.numeric and e.tunable for e in (value, switch)):
-                    return value, switch
-        return None
+    @functools.cached_property
+    def _reachable(self) -> dict[str, Route]:
+        in_ports = self.port_inputs()
+        return {
+            name: route
+            for name, variable in self._system.variables.items()
+            if variable.address not in in_ports and (route := self.find(variable))
+        }
 
     def _named_port(
         self, variable: Variable, names: tuple[str, str], called: str
@@ -170,3 +169,19 @@ class Router:
                 "Are value and activate swapped?"
             )
         return value, switch
+
+
+def _ports(system: System) -> dict[tuple[Address, bool], tuple[Variable, Variable]]:
+    """The inputs NAME_u and NAME_activate, by the address and negation of the signal they force.
+
+    That signal is NAME, or else NAME_y as in BOPTEST. An index follows the name or is part of it.
+    """
+    known, ports = system.variables, {}
+    for name, switch in known.items():
+        if "_activate" in name and (match := _SWITCH.fullmatch(name)):
+            stem, index = match.groups("")
+            signal = known.get(stem + index) or known.get(f"{stem}_y{index}")
+            value = known.get(f"{stem}_u{index}")
+            if signal and value and all(end.numeric and end.tunable for end in (value, switch)):
+                ports[signal.address, signal.negated] = value, switch
+    return ports

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from bridge.errors import InputError, suggestion
-from bridge.model.description import Fmu
+from bridge.model.fmu import Fmu
 from bridge.model.sources import needs_compiling, obstacle
 from bridge.model.system import System
 from bridge.open_model import Model

@@ -11,7 +11,8 @@ from numpy.testing import assert_array_equal
 
 from bridge import limits
 from bridge.errors import InputError
-from bridge.model.archive import compile_sources, digest
+from bridge.model.archive import digest
+from bridge.model.sources import provide_binary
 from bridge.open_model import Model
 from bridge.scenario.context import choose_grid
 from bridge.scenario.grid import Grid
@@ -89,9 +90,9 @@ def with_sources(path, **files):
 def test_a_build_description_is_followed_despite_a_validation_error(tmp_path, cache):
     fmu = with_sources(tmp_path / "Kinds.fmu")
     cache()
-    folder = system_of(fmu, tmp_path).fmus[0].folder
-    compile_sources(fmu, folder)
-    (binary,) = folder.glob(f"binaries/{fmpy.platform_tuple}/Kinds.*")
+    (described,) = system_of(fmu, tmp_path).fmus
+    provide_binary(described, model_exchange=False)
+    (binary,) = described.folder.glob(f"binaries/{fmpy.platform_tuple}/Kinds.*")
     assert ctypes.CDLL(binary).fmi3Reset(None) == 42
 
 
@@ -110,7 +111,7 @@ def test_sources_that_cannot_be_compiled_say_why(
     cache()
     monkeypatch.setenv("CC", compiler)
     with pytest.raises(InputError, match=message):
-        compile_sources(fmu, system_of(fmu, tmp_path).fmus[0].folder)
+        provide_binary(system_of(fmu, tmp_path).fmus[0], model_exchange=False)
     assert not any((tmp_path / "cache").iterdir())
 
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from bridge.errors import InputError
-from bridge.model.description import Experiment
+from bridge.model.fmu import Experiment
 from bridge.model.ssp import read_package
 from bridge.model.system import Connection
 from bridge.open_model import Model
