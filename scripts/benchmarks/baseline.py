@@ -1,4 +1,4 @@
-"""The vehicle's whole analysis against the paper's algorithms on stock libraries."""
+"""The vehicle's whole analysis against the paper's algorithms on a plain loop in FMPy."""
 
 import json
 import subprocess
@@ -33,13 +33,14 @@ def run(options: Options) -> Report:
     analysis, ours = example("vehicle", options.folder), Search()
     rounds, repeats = (_QUICK_ROUNDS, 1) if options.quick else (ours.rounds, 5)
     baseline = _baseline(analysis, ours.particles, rounds)
-    default = _fmucause(analysis, repeats)
-    rows = [row.cells for row in (baseline, default, _fmucause(analysis, repeats, "--workers=1"))]
-    faster, fewer = baseline.seconds / default.seconds, baseline.steps / default.steps
-    covered = baseline.causes <= default.causes
+    fmucause = _fmucause(analysis, repeats, "--workers=1")
+    rows = [row.cells for row in (baseline, fmucause)]
+    faster, fewer = baseline.seconds / fmucause.seconds, baseline.steps / fmucause.steps
+    covered = baseline.causes <= fmucause.causes
     paragraphs = [
-        "The baseline is the paper's Algorithms 1 and 2 over `simulate_fmu` on a reused instance, "
-        f"in one process. Each pyswarms optimizer has {ours.particles} particles and up to "
+        "The baseline is the paper's Algorithms 1 and 2 on a plain `doStep` loop in FMPy, with a "
+        "reused instance. Each side has one worker. Only fmucause shrinks its witnesses and seeks "
+        f"fixes. Each pyswarms optimizer has {ours.particles} particles and up to "
         f"{ours.rounds} rounds, searches curves of degree 4, and stops at its first witness. "
         f"Times include the start of the process. Those of fmucause are the median of {repeats}.",
         f"**Quick mode cut the baseline to {rounds} round of {ours.rounds}, so these ratios are "
@@ -48,7 +49,7 @@ def run(options: Options) -> Report:
     ]
     targets = [
         Target(
-            "whole vehicle analysis, process start included",
+            "whole vehicle analysis, one worker each, process start included",
             "100 times faster than the baseline",
             f"{figure(faster)} times",
             None if options.quick else faster >= 100,
@@ -67,7 +68,7 @@ def run(options: Options) -> Report:
 def _baseline(analysis: Path, particles: int, rounds: int) -> _Row:
     script = Path(__file__).with_name("by_hand.py")
     command = [sys.executable, "-P", str(script), str(analysis), str(particles), str(rounds)]
-    progress("Running the baseline, which takes minutes with its full budget.")
+    progress("Running the baseline, which takes about a minute with its full budget.")
     with tempfile.TemporaryDirectory() as scratch:  # for pyswarms' report.log
         began = time.perf_counter()
         done = subprocess.run(command, cwd=scratch, stdout=subprocess.PIPE, check=True)

@@ -1,7 +1,8 @@
 """The baseline: the paper's Algorithms 1 and 2 on the vehicle, with FMPy and pyswarms as they come.
 
-It uses nothing of fmucause. It reuses one instance, records only the effect's signals, stops each
-swarm at its first witness, and searches no candidate twice. It prints its findings as JSON.
+It uses nothing of fmucause. It steps one reused instance in a plain `doStep` loop, sets an input
+only while it is forced, reads only the effect's signals, stops each swarm at its first witness,
+and searches no candidate twice. It prints its findings as JSON.
 pyswarms writes report.log into the working directory.
 
 Usage: python by_hand.py ANALYSIS.toml PARTICLES ROUNDS
@@ -32,49 +33,51 @@ PORTS = ("battery", "lidarRange")
 
 
 class Vehicle:
+    """The FMU in a loop that an engineer would write with FMPy's own calls."""
+
     def __init__(self, analysis: Path, folder: str) -> None:
         self.settings = tomllib.loads(analysis.read_text(encoding="utf-8"))
         self.steps = round(self.settings["stop_time"] / self.settings["step_size"])
         self.runs = 0
-        self._folder = folder
-        self._description = fmpy.read_model_description(folder)
-        self.instance = fmpy.instantiate_fmu(folder, self._description, "CoSimulation")
-        columns = [
-            (f"{p}_{end}", t) for p in PORTS for end, t in (("u", float), ("activate", bool))
-        ]
-        self._free = np.zeros(self.steps + 1, [("time", float), *columns])
-        self._free["time"] = np.arange(self.steps + 1) * self.settings["step_size"]
-        self.actual = self._simulate(self._free, {}, PORTS)
+        self.folder, self.description = folder, fmpy.read_model_description(folder)
+        self.instance = fmpy.instantiate_fmu(folder, self.description, "CoSimulation")
+        self._references = {v.name: v.valueReference for v in self.description.modelVariables}
+        self.actual = dict(zip(PORTS, self._simulate({}, (0, 0), PORTS), strict=True))
 
     def robustness(self, values: Mapping[str, Floats], interval: Interval) -> float:
         """How far the car gets past the pedestrian. A constant takes the first of its values."""
-        inputs, constants = self._free.copy(), {}
-        for name, curve in values.items():
-            if name in PORTS:
-                inputs[f"{name}_u"][slice(*interval)] = curve
-                inputs[f"{name}_activate"][slice(*interval)] = True
-            else:
-                constants[name] = curve[0]
-        run = self._simulate(inputs, constants, ("carPosition", "pedestrianPosition"))
-        return float(np.max(run["carPosition"] - run["pedestrianPosition"]))
+        car, pedestrian = self._simulate(values, interval, ("carPosition", "pedestrianPosition"))
+        return float(np.max(car - pedestrian))
 
     def _simulate(
-        self, inputs: np.ndarray, constants: Mapping[str, float], outputs: Sequence[str]
-    ) -> np.ndarray:
+        self, values: Mapping[str, Floats], interval: Interval, outputs: Sequence[str]
+    ) -> Floats:
         self.runs += 1
-        self.instance.reset()
-        run: np.ndarray = fmpy.simulate_fmu(
-            self._folder,
-            validate=False,
-            stop_time=self.settings["stop_time"],
-            output_interval=self.settings["step_size"],
-            start_values={**self.settings["parameters"], **constants},
-            input=inputs,
-            output=outputs,
-            model_description=self._description,
-            fmu_instance=self.instance,
-        )
-        return run
+        fmu, references, size = self.instance, self._references, self.settings["step_size"]
+        start, stop = interval
+        ports = [name for name in values if name in PORTS]
+        given = [references[f"{name}_u"] for name in ports]
+        switches = [references[f"{name}_activate"] for name in ports]
+        forced = np.array([values[name] for name in ports]).T.tolist()
+        read = [references[name] for name in outputs]
+        constants = {name: values[name][0] for name in values if name not in PORTS}
+
+        fmu.reset()
+        fmu.setupExperiment(startTime=0.0)
+        for name, value in (self.settings["parameters"] | constants).items():
+            fmu.setReal([references[name]], [value])
+        fmu.enterInitializationMode()
+        fmu.exitInitializationMode()
+        rows = [fmu.getReal(read)]
+        for step in range(self.steps):
+            if ports and start <= step <= stop:
+                if step in interval:
+                    fmu.setBoolean(switches, [step == start] * len(ports))
+                if step < stop:
+                    fmu.setReal(given, forced[step - start])
+            fmu.doStep(step * size, size)
+            rows.append(fmu.getReal(read))
+        return np.array(rows).T
 
 
 @contextlib.contextmanager

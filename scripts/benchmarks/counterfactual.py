@@ -1,12 +1,14 @@
 """One counterfactual on the search's own path, against `simulate_fmu` and a bare C loop."""
 
 import contextlib
+import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import median
 
 import attrs
+import fmpy
 import numpy as np
 
 from bridge.arrays import Floats
@@ -18,7 +20,7 @@ from causality.counterfactuals.monitor import Need
 from causality.counterfactuals.slices import Block
 from scripts.benchmarks.analyses import example, mass_damper
 from scripts.benchmarks.bare_loop import bare_loop
-from scripts.benchmarks.by_hand import DEGREE, curve, open_vehicle
+from scripts.benchmarks.by_hand import DEGREE, PORTS, Vehicle, curve, open_vehicle
 from scripts.benchmarks.report import Options, Report, Target, figure, table
 
 Rival = Callable[[Floats, Block], tuple[float, float]]
@@ -104,7 +106,7 @@ class _Bench:
 
 def run(options: Options) -> Report:
     repeats = 1 if options.quick else 5
-    vehicle = _vehicle(example("vehicle", options.folder), 3 * repeats)
+    vehicle, plain = _vehicle(example("vehicle", options.folder), 3 * repeats)
     damper = _mass_damper(mass_damper(options.folder), repeats, 5 if options.quick else 1)
     headings = ("curve on", "runs", "steps a run", "fmucause, ms")
     paragraphs = [
@@ -119,6 +121,11 @@ def run(options: Options) -> Report:
         table(
             (*headings, "simulate_fmu, ms", "times faster"),
             [(*_cells(each), each.ratio) for each in vehicle],
+        ),
+        "The same against a plain `doStep` loop in FMPy:",
+        table(
+            (*headings, "plain loop, ms", "times faster"),
+            [(*_cells(each), each.ratio) for each in plain],
         ),
         "`Mass_Damper.fmu`, forcing `f`, against a C loop that only resets, sets, steps and gets:",
         table(
@@ -144,7 +151,7 @@ def run(options: Options) -> Report:
             1 / damper[0].ratio <= 1.2,
         ),
     ]
-    figures = {"vehicle": vehicle, "mass_damper": damper}
+    figures = {"vehicle": vehicle, "vehicle_plain_loop": plain, "mass_damper": damper}
     return Report("One counterfactual", paragraphs, figures, targets)
 
 
@@ -153,20 +160,46 @@ def _cells(timing: _Timing) -> Sequence[object]:
     return (timing.curve_on, timing.runs, round(timing.steps), *milliseconds)
 
 
-def _vehicle(analysis: Path, repeats: int) -> list[_Timing]:
+def _vehicle(analysis: Path, repeats: int) -> list[list[_Timing]]:
+    """Against `simulate_fmu`, and against the plain loop."""
     with contextlib.ExitStack() as stack:
         # simulate_fmu rounds its steps differently, so its car may brake a step, or 0.1 m, later.
         bench = _Bench(stack, analysis, "battery", tolerance=0.1)
         vehicle = stack.enter_context(open_vehicle(analysis))
 
-        def rival(points: Floats, block: Block) -> tuple[float, float]:
+        def rival(points: Floats, block: Block, *, plain: bool) -> tuple[float, float]:
             start, stop, began = block[0].start, block[-1].stop, time.perf_counter()
             values = curve(points, bench.domain.low, bench.domain.high, stop - start)
-            return vehicle.robustness(
-                {"battery": values}, (start, stop)
-            ), time.perf_counter() - began
+            if plain:
+                robustness = vehicle.robustness({"battery": values}, (start, stop))
+            else:
+                robustness = _by_simulate_fmu(vehicle, values, slice(start, stop))
+            return robustness, time.perf_counter() - began
 
-        return list(bench.timings(rival, 1, repeats))
+        rivals = (functools.partial(rival, plain=plain) for plain in (False, True))
+        return [list(bench.timings(each, 1, repeats)) for each in rivals]
+
+
+def _by_simulate_fmu(vehicle: Vehicle, battery: Floats, steps: slice) -> float:
+    settings = vehicle.settings
+    ends = (("u", float), ("activate", bool))
+    columns = [("time", float), *((f"{port}_{end}", kind) for port in PORTS for end, kind in ends)]
+    inputs = np.zeros(vehicle.steps + 1, columns)
+    inputs["time"] = np.arange(vehicle.steps + 1) * settings["step_size"]
+    inputs["battery_u"][steps], inputs["battery_activate"][steps] = battery, True
+    vehicle.instance.reset()
+    run = fmpy.simulate_fmu(
+        vehicle.folder,
+        validate=False,
+        stop_time=settings["stop_time"],
+        output_interval=settings["step_size"],
+        start_values=dict(settings["parameters"]),
+        input=inputs,
+        output=["carPosition", "pedestrianPosition"],
+        model_description=vehicle.description,
+        fmu_instance=vehicle.instance,
+    )
+    return float(np.max(run["carPosition"] - run["pedestrianPosition"]))
 
 
 def _mass_damper(analysis: Path, repeats: int, stride: int) -> list[_Timing]:
