@@ -1,18 +1,22 @@
 """The effect: a formula bound to the time grid of one analysis, ready to judge runs."""
 
 import bisect
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
-from bridge.arrays import Bools, Floats
+from bridge.arrays import Bools, Ends, Floats
 from bridge.errors import InputError
 from causality.effect import syntax
+from causality.effect.evaluation.margins import Margins
+from causality.effect.evaluation.semantics import Certainty, Robustness, Truth
+from causality.effect.evaluation.terms import Runs
+from causality.effect.evaluation.windows import Truths
 from causality.effect.mistakes import Mistake
-from causality.effect.plan import Plan, Planner, Timeline, atoms
-from causality.effect.semantics import Certainty, Robustness, Semantics, Truth
-from causality.effect.windows import Truths
+from causality.effect.plan import Plan, Timeline
+from causality.effect.planner import Planner
 
 LARGEST_ROBUSTNESS = 1e30
 """Stands in for an infinite robustness, which an optimiser could not compute with."""
@@ -23,7 +27,12 @@ _STRETCHES = 256
 
 @frozen(eq=False)
 class Effect:
-    """The paper's effect. Methods take `values` of shape (runs, len(names), rows)."""
+    """The paper's effect. Methods take `values` of shape (runs, len(names), rows).
+
+    `ends` says where each run ended and whether it failed; without it, all reached the last row.
+    A run that the FMU ended on purpose is judged on what ran. In a run that failed, the effect
+    holds if that is certain whatever would have followed, and is undefined otherwise.
+    """
 
     formula: syntax.Formula
     requirement: bool
@@ -31,10 +40,12 @@ class Effect:
     warnings: tuple[str, ...]
     horizon: int
     """The last row that the formula can depend on."""
+    open_ended: bool
+    """Whether the formula looks to the end of the run, so that a longer run has more to judge."""
+    uses_fails: bool
     _plan: Plan = field(repr=False)
-    _time: Floats = field(repr=False)
-    references: Mapping[str, Floats] = field(repr=False)
-    _has_arithmetic: bool = field(repr=False)
+    _whole: Runs = field(repr=False)  # what is known of every whole run, but for its signals
+    _can_give_nan: bool = field(repr=False)
 
     @classmethod
     def bind(
@@ -50,68 +61,108 @@ class Effect:
         `time` is the uniform grid. `references` has the reference trace of each signal in
         `tube_names(formula)`, sampled on that grid.
         """
-        grid = Timeline(float(time[0]), float(time[-1]), len(time))
-        planner = Planner(grid)
+        planner = Planner(Timeline.of(time))
         try:
             plan = planner.effect(formula.root, requirement=requirement)
         except Mistake as mistake:
             raise mistake.shown_in(formula.text) from None
-        last_rows = (atom.rows[-1] + atom.lookahead for atom in atoms(plan) if atom.reads_signals)
-        tubes = syntax.tube_names(formula)
+        tubes = {n: _reference(n, references or {}, time) for n in syntax.tube_names(formula)}
         return cls(
             formula=formula,
             requirement=requirement,
             names=syntax.signal_names(formula),
-            warnings=tuple(dict.fromkeys(planner.warnings)),
-            horizon=min(max(last_rows, default=0), grid.rows - 1),
+            warnings=tuple(dict.fromkeys([*formula.warnings, *planner.warnings])),
+            horizon=min(planner.horizon, len(time) - 1),
+            open_ended=planner.open_ended,
+            uses_fails=syntax.uses_fails(formula),
             plan=plan,
-            time=grid.as_written(time),
-            references={n: _reference(n, references or {}, time) for n in tubes},
-            has_arithmetic=any(isinstance(n, syntax.Arithmetic) for n in syntax.walk(formula.root)),
+            whole=Runs.whole({}, tubes, time),
+            can_give_nan=syntax.contains(
+                formula.root, syntax.Arithmetic, syntax.Unary, syntax.Course
+            ),
         )
 
-    def holds(self, values: Floats) -> Bools:
+    def extended(self, time: Floats) -> "Effect":
+        """The same effect on a grid that goes on for longer. References keep their last value."""
+        more = (0, len(time) - self._whole.timeline.rows)
+        held = {name: np.pad(values, more, "edge") for name, values in self.references.items()}
+        return self.bind(self.formula, requirement=self.requirement, time=time, references=held)
+
+    def holds(self, values: Floats, ends: Ends | None = None) -> Bools:
         """Whether the effect holds in each run. It means something only where `defined`."""
-        return self._per_run(Truth(self._signals(values), self._time, self.references), values)
 
-    def robustness(self, values: Floats) -> Floats:
+        def judge(runs: Runs) -> Truths:
+            failed = runs.failed_at is not None
+            return self._certainty(runs) > 0 if failed else Truth(runs).evaluate(self._plan)
+
+        return self._each(judge, values, ends)[:, 0]
+
+    def robustness(self, values: Floats, ends: Ends | None = None) -> Floats:
         """A finite margin: above 0 the effect holds, below 0 it does not, at 0 ask `holds`."""
-        semantics = Robustness(self._signals(values), self._time, self.references)
-        return self._per_run(semantics, values).clip(-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
+        return self._each(
+            lambda runs: self._finite(Robustness(runs).evaluate(self._plan), runs), values, ends
+        )[:, 0]
 
-    def margins(self, values: Floats) -> Floats:
+    def margins(self, values: Floats, ends: Ends | None = None) -> Floats:
         """For each run, margins of which the robustness is the greatest.
 
         There is one for each way and stretch of time in which the effect can hold.
         """
-        semantics = Robustness(self._signals(values), self._time, self.references)
-        with np.errstate(all="ignore"):
-            parts = [
-                np.maximum.reduceat(part, range(0, rows, -(-rows // _STRETCHES)), axis=1)
-                for part in semantics.margins(self._plan)
-                if (rows := part.shape[1])
-            ]
-        margins = np.hstack([np.broadcast_to(p, (len(values), p.shape[1])) for p in parts])
-        return margins.clip(-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
 
-    def defined(self, values: Floats) -> Bools:
+        def judge(runs: Runs) -> Truths:
+            parts = Margins(runs, split_atoms=False).of(self._plan, range(1))
+            return self._finite(_side_by_side([_by_stretch(part) for part in parts]), runs)
+
+        return self._each(judge, values, ends)
+
+    def row_margins(self, values: Floats, ends: Ends | None = None) -> Floats:
+        """For each run, margins of which the robustness is the greatest.
+
+        There is one for each way and row in which the effect can hold, in the same order for
+        every run: `abs(e) > 2` has `e - 2` at each row, then `-e - 2` at each row.
+        """
+
+        def judge(runs: Runs) -> Truths:
+            return self._finite(_side_by_side(list(Margins(runs).of(self._plan, range(1)))), runs)
+
+        return self._each(judge, values, ends)
+
+    def defined(self, values: Floats, ends: Ends | None = None) -> Bools:
         """Whether all signals are finite and the verdict does not rest on a NaN such as 0/0."""
-        defined: Bools = np.asarray(np.isfinite(values).all(axis=(1, 2)))
-        if self._has_arithmetic:
-            defined &= self._certainty(values, len(self._time)) != 0
-        return defined
+
+        def judge(runs: Runs) -> Truths:
+            if runs.failed_at is not None:
+                return self._certainty(runs) > 0
+            defined = self._certainty(runs) != 0 if self._can_give_nan else np.array([[True]])
+            for signal in runs.signals.values():
+                defined = defined & np.isfinite(signal[:, : runs.known_rows]).all(1, keepdims=True)
+            return defined
+
+        return self._each(judge, values, ends)[:, 0]
 
     def holds_by(self, values: Floats, row: int) -> Bools:
         """Whether rows 0..row guarantee the effect. Later rows are not read and may be absent.
 
         Never early, but late where the guarantee rests on logic alone: always(x > 0 or x <= 0).
         """
-        return self._certainty(values, row + 1) > 0
+        runs = evolve(self._runs(values, min(row, self.horizon)), known_rows=row + 1)
+        return _judged(self._certainty, runs, len(values))[:, 0] > 0
 
-    def decided_at(self, values: Floats) -> int:
-        """The first row by which one run, (names, rows), guarantees the effect; else the last."""
-        rows = range(len(self._time) - 1)
-        return bisect.bisect_left(rows, True, key=lambda row: self.holds_by(values[None], row)[0])
+    def decided_at(self, values: Floats, ends: Ends | None = None) -> int:
+        """The first row by which one run, (names, rows), guarantees the effect.
+
+        If none does, the run's last row, or the row that its failing step did not reach.
+        """
+        run = self._runs(values[None], 0) if ends is None else self._run(values[None], ends, 0)
+        last = run.last_row if run.failed_at is None else min(run.failed_at + 1, run.last_row)
+        rows = range(min(run.known_rows, last))
+        row = bisect.bisect_left(rows, True, key=lambda row: self.holds_by(values[None], row)[0])
+        return row if row in rows else last
+
+    @property
+    def references(self) -> Mapping[str, Floats]:
+        """The reference trace of each signal that has a tube, on the grid."""
+        return self._whole.references
 
     @property
     def thresholds(self) -> Mapping[str, tuple[float, ...]]:
@@ -128,21 +179,58 @@ class Effect:
                 found.setdefault(node.signal.name, (node.tau, node.epsilon))
         return found
 
-    def _certainty(self, values: Floats, known_rows: int) -> Truths:
-        signals = self._signals(values, min(known_rows - 1, self.horizon))
-        return self._per_run(Certainty(signals, self._time, self.references, known_rows), values)
+    def _each(self, judge: Callable[[Runs], Truths], values: Floats, ends: Ends | None) -> Truths:
+        """One row of results for each run. Runs that stopped are judged one at a time."""
+        if ends is None or not (ends.failed | (ends.last_rows < self._whole.last_row)).any():
+            return _judged(judge, self._runs(values, self.horizon), len(values))
+        runs = (self._run(values, ends, index) for index in range(len(values)))
+        return np.vstack([_judged(judge, run, 1) for run in runs])
 
-    def _signals(self, values: Floats, last_row: int | None = None) -> dict[str, Floats]:
-        rows = 1 + (self.horizon if last_row is None else last_row)
-        if values.ndim != 3 or values.shape[1] != len(self.names) or values.shape[2] < rows:
-            shape = f"(runs, {len(self.names)}, at least {rows})"
+    def _runs(self, values: Floats, last_row_read: int) -> Runs:
+        if (
+            values.ndim != 3
+            or values.shape[1] != len(self.names)
+            or values.shape[2] <= last_row_read
+        ):
+            shape = f"(runs, {len(self.names)}, at least {last_row_read + 1})"
             raise ValueError(f"Expected values of shape {shape}, but received {values.shape}.")
-        return {name: values[:, column] for column, name in enumerate(self.names)}
+        return evolve(self._whole, signals={n: values[:, k] for k, n in enumerate(self.names)})
 
-    def _per_run(self, semantics: Semantics, values: Floats) -> Truths:
-        with np.errstate(all="ignore"):
-            truths = semantics.evaluate(self._plan)[:, 0]
-        return truths if len(truths) == len(values) else truths.repeat(len(values))
+    def _run(self, values: Floats, ends: Ends, index: int) -> Runs:
+        """One run of a batch. In one that failed, all from the first non-finite value is lost."""
+        last = min(int(ends.last_rows[index]), self._whole.last_row)
+        run = self._runs(values[index : index + 1], min(last, self.horizon))
+        if not ends.failed[index]:
+            return evolve(run, known_rows=last + 1, last_row=last)
+        finite = np.isfinite(values[index, :, : last + 1]).all(axis=0)
+        known_rows = last + 1 if finite.all() else int(finite.argmin())
+        return evolve(run, known_rows=known_rows, failed_at=max(last, 0))
+
+    def _certainty(self, runs: Runs) -> Truths:
+        return Certainty(runs).evaluate(self._plan)
+
+    def _finite(self, robustness: Floats, runs: Runs) -> Floats:
+        """A failed run that does not show the effect is as far from a fix as can be."""
+        if runs.failed_at is not None and self._certainty(runs).item() <= 0:
+            return np.full_like(robustness, LARGEST_ROBUSTNESS)
+        return robustness.clip(-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
+
+
+def _judged(judge: Callable[[Runs], Truths], runs: Runs, count: int) -> Truths:
+    with np.errstate(all="ignore"):
+        results = judge(runs)
+    return results if len(results) == count else results.repeat(count, axis=0)
+
+
+def _side_by_side(parts: list[Floats]) -> Floats:
+    count = max(map(len, parts))
+    return np.hstack([np.broadcast_to(part, (count, part.shape[1])) for part in parts])
+
+
+def _by_stretch(margins: Floats) -> Floats:
+    """The greatest margin in each of at most `_STRETCHES` stretches of rows."""
+    rows = margins.shape[1]
+    return np.maximum.reduceat(margins, range(0, rows, math.ceil(rows / _STRETCHES)), axis=1)
 
 
 def _reference(name: str, references: Mapping[str, Floats], time: Floats) -> Floats:

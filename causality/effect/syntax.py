@@ -9,9 +9,10 @@ from attrs import field, frozen
 
 @frozen
 class Number:
-    """A constant."""
+    """A constant. One that was written with a unit of time is in seconds."""
 
     value: float
+    unit: str = field(default="", eq=False)
 
 
 @frozen
@@ -28,7 +29,7 @@ class Signal:
 
 @frozen
 class Unary:
-    """`-` or `abs` of a term."""
+    """`-`, `abs`, `sqrt`, `exp`, `log` or `log10` of a term."""
 
     operator: str
     operand: Term
@@ -36,10 +37,26 @@ class Unary:
 
 @frozen
 class Arithmetic:
-    """Terms folded from the left, with one of `+ - * / min max` between each two."""
+    """Terms folded from the left, with one of `+ - * / ^ min max` between each two."""
 
     operators: tuple[str, ...]
     operands: tuple[Term, ...]
+
+
+@frozen
+class Course:
+    """`rate`, `integral`, `prev` or `next` of a term: what is read off its course in time."""
+
+    operator: str
+    operand: Term
+
+
+@frozen
+class Duration:
+    """For how long a condition has held without a break."""
+
+    operand: Condition
+    text: str = field(eq=False)  # as the formula has it, for the title of a plot
 
 
 @frozen
@@ -55,7 +72,7 @@ class Relation:
 class Flag:
     """A bare signal, `true` or `false` as a condition: it is not 0."""
 
-    operand: Signal | Number
+    operand: Term
 
 
 @frozen
@@ -65,6 +82,11 @@ class Leaves:
     signal: Signal
     tau: float
     epsilon: float
+
+
+@frozen
+class Fails:
+    """The run fails: in the step that starts now, or earlier."""
 
 
 @frozen
@@ -88,8 +110,8 @@ class Window:
 
     start: float
     end: float
-    includes_start: bool
-    includes_end: bool
+    includes_start: bool = True
+    includes_end: bool = True
     position: int = field(default=0, eq=False)  # in the formula's text
 
     def __str__(self) -> str:
@@ -100,7 +122,7 @@ class Window:
 
 @frozen
 class Quantifier:
-    """`always` or `eventually`: a condition at every time of a window, or at some time."""
+    """`always` or `eventually`, or their mirrors in the past, `historically` and `once`."""
 
     operator: str
     window: Window | None
@@ -109,16 +131,32 @@ class Quantifier:
 
 @frozen
 class Until:
-    """`right` holds at some time of the window, and `left` from now to just before it."""
+    """`until` or `since`: `right` holds in the window, and `left` between now and then."""
 
+    operator: str
     window: Window | None
     left: Condition
     right: Condition
 
 
-Term = Number | Time | Signal | Unary | Arithmetic
-Temporal = Quantifier | Until
-Condition = Relation | Flag | Leaves | Not | Connective | Temporal
+@frozen
+class Neighbour:
+    """`prev` or `next`, which hold where there is no such row, or `s_prev` or `s_next`."""
+
+    operator: str
+    operand: Condition
+
+
+@frozen
+class Rise:
+    """The condition holds, and did not hold one row earlier."""
+
+    operand: Condition
+
+
+Term = Number | Time | Signal | Unary | Arithmetic | Course | Duration
+Windowed = Quantifier | Until
+Condition = Relation | Flag | Leaves | Fails | Not | Connective | Windowed | Neighbour | Rise
 Node = Term | Condition
 
 
@@ -128,6 +166,7 @@ class Formula:
 
     text: str = field(eq=False)
     root: Condition = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), eq=False, repr=False)
 
     def __str__(self) -> str:
         return self.text
@@ -135,16 +174,16 @@ class Formula:
 
 def children(node: Node) -> tuple[Node, ...]:
     match node:
-        case Number() | Time() | Signal():
+        case Number() | Time() | Signal() | Fails():
             return ()
         case Leaves():
             return (node.signal,)
-        case Unary() | Flag() | Not() | Quantifier():
-            return (node.operand,)
         case Relation() | Until():
             return (node.left, node.right)
         case Arithmetic() | Connective():
             return node.operands
+        case _:
+            return (node.operand,)
 
 
 def walk(root: Node) -> Iterator[Node]:
@@ -154,6 +193,16 @@ def walk(root: Node) -> Iterator[Node]:
         node = pending.pop()
         yield node
         pending.extend(reversed(children(node)))
+
+
+def contains(root: Node, *kinds: type) -> bool:
+    """Whether the tree has a node of one of these kinds."""
+    return any(isinstance(node, kinds) for node in walk(root))
+
+
+def uses_fails(formula: Formula) -> bool:
+    """Whether the formula asks, with `fails()`, if the run fails."""
+    return contains(formula.root, Fails)
 
 
 def signal_names(formula: Formula) -> tuple[str, ...]:

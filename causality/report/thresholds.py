@@ -9,13 +9,18 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.errors import InputError
 from causality.effect import parse, syntax
-from causality.effect.semantics import Truth
+from causality.effect.evaluation.semantics import values_of
+from causality.effect.mistakes import Mistake
 from causality.findings.records import ActualRun, VariableInfo
-from causality.findings.series import Series
+from causality.findings.series import Series, thinned
 
 _ROUGH_TURNS = 250
 """A thinned signal that turns this often is only an envelope."""
-_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2}
+_Arrays = dict[str, tuple[Floats, Floats]]
+"""The times and values of each signal."""
+_READ_NEIGHBOURS = {"rate", "prev", "next", "s_prev", "s_next", "rise"}
+_KEEP_THE_UNIT = {"+", "-", "abs", "min", "max", "prev", "next"}
+_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 
 
 @attrs.frozen
@@ -39,37 +44,63 @@ class Margin:
 
     def unit(self, variables: Mapping[str, VariableInfo]) -> str | None:
         """That of its signals, where it only adds and subtracts like with like."""
+        if isinstance(self.term, syntax.Duration):
+            return "s"
         for node in syntax.walk(self.term):
-            if isinstance(node, syntax.Arithmetic) and {"*", "/"} & set(node.operators):
+            if not _KEEP_THE_UNIT.issuperset(_operators(node)):
                 return None
         units = {variables[name].unit for name in self.names if name in variables}
         return units.pop() if len(units) == 1 else None
 
     def course(self, signals: Mapping[str, Series], run: ActualRun) -> Series | None:
         """Its values in one run, or None where thinning has left too little to tell."""
-        if not all(name in signals for name in self.names):
+        needs_more = syntax.contains(self.term, syntax.Leaves, syntax.Fails)
+        if needs_more or not all(name in signals for name in self.names):
             return None
         arrays = {
             name: (np.array(signals[name].time), np.array(signals[name].values))
             for name in self.names
         }
+        if syntax.contains(self.term, syntax.Course, syntax.Duration):
+            return self._course_over_all_rows(arrays, run)
         if sum(_is_envelope(time, values, run) for time, values in arrays.values()) > 1:
             return None
         time = np.unique(np.concatenate([time for time, _ in arrays.values()]))
-        sampled = {name: np.interp(time, *array)[None] for name, array in arrays.items()}
-        with np.errstate(all="ignore"):
-            values = Truth(sampled, time, {}).term(self.term, range(len(time)))[0]
-        return _series(time, values)
+        return _series(time, self._values(arrays, time))
+
+    def _course_over_all_rows(self, arrays: _Arrays, run: ActualRun) -> Series | None:
+        """A term that reads other rows than its own needs the grid, and signals that are whole.
+
+        Straight lines may stand in for dropped rows under an integral or a duration, but they
+        would flatten a difference between neighbouring rows.
+        """
+        operators = {operator for node in syntax.walk(self.term) for operator in _operators(node)}
+        too_thin = _has_dropped_changes if operators & _READ_NEIGHBOURS else _is_envelope
+        if any(too_thin(time, values, run) for time, values in arrays.values()):
+            return None
+        last = min(time[-1] for time, _ in arrays.values())
+        time = run.start + np.arange(round((last - run.start) / run.step) + 1) * run.step
+        for name, (kept, values) in arrays.items():  # stored times are rounded
+            arrays[name] = run.start + np.rint((kept - run.start) / run.step) * run.step, values
+        try:
+            course = thinned(time, self._values(arrays, time))
+        except Mistake:  # a window inside a duration lies outside a run that stopped early
+            return None
+        return _series(np.array(course.time), np.array(course.values))
+
+    def _values(self, arrays: _Arrays, time: Floats) -> Floats:
+        sampled = {name: np.interp(time, *array) for name, array in arrays.items()}
+        return values_of(self.term, sampled, time)
 
     def __str__(self) -> str:
         return _written(self.term)
 
 
 @functools.lru_cache(maxsize=8)
-def margins(formula: str) -> tuple[Margin, ...]:
+def margins(formula: str, signals: tuple[str, ...] | None = None) -> tuple[Margin, ...]:
     """Each comparison that is more than a signal against a number, as a term against a number."""
     try:
-        found = syntax.thresholds(parse(formula))
+        found = syntax.thresholds(parse(formula, signals))
     except InputError:  # a later release may have written it, and the signals can still be drawn
         return ()
     computed = (Margin(term, values) for term, values in found.items())
@@ -92,10 +123,27 @@ def tube(reference: Series, tau: float, epsilon: float) -> tuple[Series, Series]
     return edge(np.minimum, -epsilon), edge(np.maximum, epsilon)
 
 
+def _operators(node: syntax.Node) -> tuple[str, ...]:
+    match node:
+        case syntax.Arithmetic():
+            return node.operators
+        case syntax.Unary() | syntax.Course() | syntax.Neighbour():
+            return (node.operator,)
+        case syntax.Duration():
+            return ("duration",)
+        case syntax.Rise():
+            return ("rise",)
+    return ()
+
+
+def _has_dropped_changes(time: Floats, values: Floats, run: ActualRun) -> bool:
+    return bool(((np.diff(time) > 1.5 * run.step) & (np.diff(values) != 0)).any())
+
+
 def _is_envelope(time: Floats, values: Floats, run: ActualRun) -> bool:
     rises = np.diff(values)
-    unseen = (np.diff(time) > 1.5 * run.step) & (rises != 0)
-    return bool(unseen.any() and np.count_nonzero(rises[1:] * rises[:-1] < 0) > _ROUGH_TURNS)
+    turns = np.count_nonzero(rises[1:] * rises[:-1] < 0)
+    return bool(turns > _ROUGH_TURNS) and _has_dropped_changes(time, values, run)
 
 
 def _series(time: Floats, values: Floats) -> Series:
@@ -110,19 +158,22 @@ def _written(term: syntax.Term, binding: int = 0) -> str:
     """A term as text, in brackets if it binds no more tightly than `binding`."""
     match term:
         case syntax.Number(value):
-            return f"{value:.15g}"
+            return f"({value:.15g})" if value < 0 and binding > 2 else f"{value:.15g}"
         case syntax.Time():
             return "time"
         case syntax.Signal(name):
             return name
-        case syntax.Unary("abs", operand):
-            return f"abs({_written(operand)})"
-        case syntax.Unary(operator, operand):
-            return operator + _written(operand, 2)
+        case syntax.Duration(_, text):
+            return text
+        case syntax.Unary("-", operand):
+            return f"(-{_written(operand, 2)})" if binding > 2 else f"-{_written(operand, 2)}"
+        case syntax.Unary(function, operand) | syntax.Course(function, operand):
+            return f"{function}({_written(operand)})"
         case syntax.Arithmetic(operators, operands):
             if operators[0] not in _BINDING:
                 return f"{operators[0]}({', '.join(map(_written, operands))})"
             own = _BINDING[operators[0]]
             rest = (f"{o} {_written(x, own)}" for o, x in zip(operators, operands[1:], strict=True))
-            text = " ".join([_written(operands[0], own - 1), *rest])
+            first = _written(operands[0], own if operators == ("^",) else own - 1)
+            text = " ".join([first, *rest])
             return f"({text})" if own <= binding else text

@@ -65,6 +65,8 @@ def test_brackets_and_time_survive_rounding(start, step):
         ("always[1.001, 1.002] x", "no point of the time grid, whose step is 0.01"),
         ("x until(1, 1.01) y", "no point of the time grid"),
         ("always eventually[-1, 1] x", "cannot look back"),
+        ("once[-1, 1] x", "cannot look ahead"),
+        ("always[0, 1] once[2, 3] x", "counts back from each time, lies outside"),
         ("leaves(x, 1, 1)", 'reference trace of "x"'),
     ],
 )
@@ -84,6 +86,8 @@ def test_a_reference_with_a_hole_is_refused():
         ("always[9, 11] x", "The window [9, 11] reaches outside"),
         ("always[-1, 1) x", "The window [-1, 1) reaches outside"),
         ("always(x implies eventually[0, 1] y)", "reaches outside"),
+        ("x implies once[0, 1] y", "counts back from each time, reaches outside"),
+        ("x -> y -> z", "Add brackets"),
         ("x implies eventually[0, 1] y", "put the whole formula inside eventually(...)"),
     ],
 )
@@ -101,6 +105,10 @@ def test_warnings(text, warning):
         ("always[0, 9](x implies eventually[0, 1] y)", 1000),
         ("always[1, 2] eventually(0, 0.5] x", 250),
         ("eventually[1, 2] leaves(x, 0.1, 1)", 210),
+        ("always[3, 4] once[1, 2] x", 300),
+        ("always[3, 4] next x", 401),
+        ("always[0, 0] rate(rate(x)) > 0", 2),
+        ("always[0, 2] duration(eventually[0, 1] x) > integral(x)", 300),
     ],
 )
 def test_horizon_of_formulas_that_fit_the_run(text, horizon):
@@ -118,6 +126,12 @@ def test_horizon_of_formulas_that_fit_the_run(text, horizon):
         ("x < 9 until x > 4.005", 401),
         ("eventually always[0, 1] x > 2.005", 301),
         ("always(time > 3.005 or x < 5)", 300),
+        ("duration(x > 2.005) >= 0.3", 231),
+        ("integral(x) > 7.99", 400),
+        ("rate(x^2) > 6", 301),
+        ("rise(x > 2.005)", 201),
+        ("s_next x > 2.005", 201),
+        ("historically[0, 1] x > 2.005", 301),
     ],
 )
 def test_decided_at(text, row):
@@ -142,6 +156,9 @@ def test_a_signal_that_is_not_finite_anywhere_is_undefined(bad):
         ("x > 0 / 0", False),
         ("eventually(0, 10](x / x > 2)", True),
         ("x > 0 and x / x > 2", True),
+        ("sqrt(x - 1) > 9", False),
+        ("x >= 1 and log(x - 1) > 9", True),
+        ("duration(x / x > 0) > 99", False),
         ("1 / x < 0", True),
         ("1 / x > 2 / x", True),
     ],
@@ -159,6 +176,57 @@ def test_a_tube_forgives_delay_but_not_a_missing_or_half_pulse():
     values = np.array([np.roll(pulse, 10), np.roll(pulse, 11), pulse / 2])[:, None]
     assert bind("leaves(x, 0.1, 0.2)", x=pulse).holds(values).tolist() == [False, True, True]
     assert bind("leaves(x, 2, 0.2)", x=pulse).holds(run(0 * pulse))[0]
+
+
+@pytest.mark.parametrize(
+    ("term", "moment", "value"),
+    [
+        ("rate(3 * x)", 0, 3),
+        ("rate(x^2)", 2, 3.99),
+        ("rate(rate(x^2))", 0, 2),
+        ("integral(x)", 4, 8),
+        ("integral(2) + x", 4, 12),
+        ("integral(exp(x))", 1, np.e - 1),
+        ("log10(x) + log(x, 100) + log(exp(x))", 10, 11.5),
+        ("duration(x >= 2)", 3, 1),
+        ("duration(x >= 2)", 1, 0),
+        ("duration(x < 1 or x >= 2)", 2.5, 0.5),
+        ("x - prev(x)", 5, 0.01),
+    ],
+)
+def test_terms_against_their_closed_forms(term, moment, value):
+    effect = bind(f"always[{moment}, {moment}] {term} > 0")
+    assert effect.robustness(run(TIME))[0] == pytest.approx(value, rel=1e-4)
+
+
+def test_a_duration_is_exact_at_its_threshold():
+    time = 86400.1 + np.arange(60) * 0.1
+    for steps in range(1, 50):
+        values = run(np.arange(60) <= steps)
+        assert bind(f"duration(x) >= {steps}00 ms", time).holds(values)[0]
+        assert not bind(f"duration(x) > {steps / 10}", time).holds(values)[0]
+
+
+def test_prev_of_a_signal_is_its_value_one_row_earlier():
+    gears = np.array([[TIME * 0 + 2], [2 + (TIME > 5)]])
+    assert bind("prev(gear) != gear").holds(gears).tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "requirement", "margins"),
+    [
+        ("abs(x - y) > 1", False, [-4, 2]),
+        ("abs(x - y) <= 1", True, [-4, 2]),
+        ("abs(x - y) < 1", False, [-2]),
+        ("max(x, 2 * abs(y)) > 1", False, [1, 9, -11]),
+        ("min(x, y) < 1", False, [-1, -4]),
+        ("1 < x < 4", True, [-1, -2]),
+        ("leaves(x, 0, 1)", False, [1, -3, -3, 1]),
+    ],
+)
+def test_margins_are_split_into_linear_pieces(text, requirement, margins):
+    effect = bind(text, np.zeros(1), requirement, x=np.zeros(1))
+    assert effect.row_margins(run([2], [5])[:, : len(effect.names)])[0].tolist() == margins
 
 
 def test_what_plots_need():

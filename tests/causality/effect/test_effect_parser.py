@@ -68,28 +68,43 @@ def test_names_in_order_without_time():
         ("@", "The formula is empty"),
         ("a @= 1", 'Write "=="'),
         ("a @=== 1", 'Write "=="'),
-        ("a @=> 1", 'Write ">=" or "implies"'),
+        ("a => @1", '"At least" is ">="'),
         ("a @<> 1", 'Write "!="'),
-        ("a @~= 1", 'Write "!="'),
-        ("a > 1 @&& b", 'Write "and"'),
-        ("a @|| b", 'Write "or"'),
-        ("@!a", 'Write "not"'),
-        ("a @-> b", 'Write "implies"'),
-        ("a @≥ 1", 'Write ">="'),
-        ("a@**2 > 1", "as a product"),
-        ("a > 1 @AND b", 'Did you mean "and"'),
-        ("@NOT a", 'Did you mean "not"'),
         ("@allways(a)", 'Did you mean "always"'),
         ("@eventualy[1, 2](a)", 'Did you mean "eventually"'),
-        ("@G[0.5, 2](a)", 'Did you mean "always"'),
         ("@sin(a) > 0", '"sin" is not a function. Pick from: abs, min, max, leaves'),
         ("@der(a + b) > 0", "one FMU variable"),
         ("always@[2, 1] a", "ends before it starts. Swap"),
         ("always@[1, 1) a", "is empty. For one instant, write [1, 1]"),
-        ("always[1@:2] a", "has two ends"),
         ("always[1, @b] a", "must be a plain number"),
         ("always[1, 2]@", "ends too early"),
-        ("0 < a @< 1", "cannot be chained"),
+        ("0 < a @> 1", "cannot be chained"),
+        ("a != b @!= c", "cannot be chained"),
+        ("a > 0 @== true", "cannot be chained"),
+        ("a > @0 ^ b > 0", '"^" is a power'),
+        ("a@^2^3 > 1", "Write (a^b)^c or a^(b^c)"),
+        ("always[@1, 5 min] a", "Give both ends a unit"),
+        ("always[100ms, @200] a", "Give both ends a unit"),
+        ("always[0, @1/2 min] a", "do not make a time"),
+        ("always[0, @1 + 2 min] a", "do not make a time"),
+        ("always[0, @1 s * 2 s] a", "do not make a time"),
+        ("always[0, @1 / 0] a", "not a finite number"),
+        ("always[0, @1e308 h] a", "too large"),
+        ("alw_[0 @20] a", "has two ends"),
+        ("a > @5 min", "in the signal's own unit"),
+        ("leaves(a, 1, @2 s)", "in the signal's own unit"),
+        ("a@[t - 1] > 0", "Only [t] can follow a signal"),
+        ("@integral[0, 5](a) > 1", "A function takes no window"),
+        ("@fails(a)", "no argument"),
+        ("@rate() > 1", "one argument"),
+        ("duration(@a + 1) > 1", "a condition is needed"),
+        ("@duration(a)", "a condition is needed"),
+        ("a > 5 @for 3 s", "duration(p) >= 3"),
+        ("@never(a > 1)", "always(not p)"),
+        ("@if a then b", "p implies q"),
+        ("a @nor b", "not (p or q)"),
+        ("@f(a) > 1", "not a function"),
+        ("phi @:= a > 1", "without a name"),
         ("@(a > 1) + 1 > 0", "a number is needed"),
         ("b and @a + 1", "a condition is needed"),
         ("a > 1@,5", "Decimals take a point"),
@@ -118,6 +133,30 @@ def test_mistakes_are_pointed_at(marked, advice):
     assert advice in explanation
     assert shown == "    " + text
     assert caret == "    " + " " * marked.index("@") + "^"
+
+
+@pytest.mark.parametrize(
+    "word",
+    [
+        *("for", "nor", "nand", "xnor", "if", "note", "band", "log2", "exp2", "sqr", "sinc"),
+        *("integer", "fail", "fault", "ratio", "sum", "argmax", "implied", "unit", "f", "g"),
+    ],
+)
+def test_a_word_with_a_meaning_of_its_own_is_not_taken_for_a_misspelling(word):
+    for text in (f"a > 1 {word} b", f"{word}(a) > 1", f"{word} a > 1"):
+        with pytest.raises(InputError) as raised:
+            parse(text)
+        assert "Did you mean" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["a xor " * 40 + "a", "rise(" * 40 + "a" + ")" * 40, "0 < duration(" * 30 + "a" + ") < 1" * 30],
+    ids=["xor", "rise", "chain"],
+)
+def test_a_formula_that_doubles_at_every_level_is_refused(text):
+    with pytest.raises(InputError, match="more than 20,000 parts"):
+        parse(text)
 
 
 def test_a_long_formula_is_shown_around_the_mistake():
@@ -149,6 +188,9 @@ def holds_where_a_is_one(text):
         lambda n: "not " * n + "a",
         lambda n: "always " * n + "a",
         lambda n: "a until " * n + "a",
+        lambda n: "a since " * n + "a",
+        lambda n: "prev(" * n + "a" + ")" * n,
+        lambda n: "duration(" * (n // 2) + "a" + ") >= 0" * (n // 2),
         lambda n: "-" * (n - 1) + "a < 0",
         lambda n: "max(a," * (n - 1) + "a" + ")" * (n - 1) + ">0",
         lambda n: "(" * (n // 2) + "a" + " implies a)" * (n // 2),
@@ -180,6 +222,7 @@ PIECES = [
     *"ab1()[],.+-*/<>=!`' \n",
     *(" and ", " or ", "not ", " implies ", "always", "eventually", " until ", "true", "time"),
     *("abs(", "min(", "der(", "leaves(", "inf", "1e308", "[0,1]", "(0,inf)", "a>1", "==", "0.5"),
+    *("G", " U ", "X", "alw_", "[t]", ":", "->", "&&", "^", "ms", " xor ", "rate(", "fails()"),
 ]
 
 

@@ -1,11 +1,8 @@
 """Random formulas against a naive evaluator on exact times, and against RTAMT."""
 
-import functools
+import contextlib
 import itertools
-import math
-import operator
 import random
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -13,146 +10,9 @@ import pytest
 from bridge.errors import InputError
 from causality.effect import Effect, parse
 from causality.effect.effect import LARGEST_ROBUSTNESS
+from tests.causality.effect.naive import INFIXES, cases, columns, random_tree, written
 
-STEP = Fraction(1, 10)
 CLIPPED = (-LARGEST_ROBUSTNESS, LARGEST_ROBUSTNESS)
-COMPARISONS = {
-    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-    "==": operator.eq, "!=": operator.ne,
-}  # fmt: skip
-TERMS = {
-    "a": lambda a, b: a,
-    "b": lambda a, b: b,
-    "1": lambda a, b: 1,
-    "a - b - 1": lambda a, b: a - b - 1,
-    "-a + b / 2 * a": lambda a, b: -a + b / 2 * a,
-    "max(abs(a), b, 0.5) - min(a, b)": lambda a, b: max(abs(a), b, 0.5) - min(a, b),
-}
-
-
-def random_window(rng):
-    if rng.random() < 0.2:
-        return None
-    start = rng.randrange(8) * STEP / 2
-    end = math.inf if rng.random() < 0.15 else start + rng.randrange(1, 14) * STEP / 2
-    return rng.choice("[("), start, end, rng.choice("])")
-
-
-def random_atom(rng):
-    kind = rng.choice(["compare"] * 5 + ["flag", "time", "leaves"])
-    if kind == "compare":
-        return kind, rng.choice(list(COMPARISONS)), rng.choice("ab"), rng.choice(list(TERMS))
-    if kind == "time":
-        return kind, rng.choice(list(COMPARISONS)), rng.randrange(9) * STEP
-    return (kind,) if kind == "flag" else (kind, rng.randrange(6) * STEP / 2, rng.randrange(3))
-
-
-def random_tree(rng, depth, atom=random_atom, window=random_window):
-    if depth == 0:
-        return atom(rng)
-    kind = rng.choice(["not", "and", "or", "implies", "always", "eventually", "until"])
-    count = 1 if kind in ("not", "always", "eventually") else 2
-    operands = [random_tree(rng, rng.randrange(depth), atom, window) for _ in range(count)]
-    return kind, window(rng) if kind in ("always", "eventually", "until") else None, *operands
-
-
-def written(tree):
-    match tree:
-        case "compare", sign, left, right:
-            return f"{left} {sign} {right}"
-        case "time", sign, moment:
-            return f"time {sign} {float(moment)}"
-        case ("flag",):
-            return "b"
-        case "leaves", tau, epsilon:
-            return f"leaves(a, {float(tau)}, {epsilon})"
-    kind, window, *operands = tree
-    if window:
-        kind += f"{window[0]}{float(window[1])}, {float(window[2])}{window[3]}"
-    *left, right = (f"({written(operand)})" for operand in operands)
-    return " ".join([*left, kind, right])
-
-
-def inside(window, moment):
-    opening, start, end, closing = window
-    after = moment >= start if opening == "[" else moment > start
-    return after and (moment <= end if closing == "]" else moment < end)
-
-
-def naive(tree, times, a, b, reference, *, requirement, robust):
-    """The definitions of docs/effects.md, one row at a time. Truth is plus or minus infinity."""
-    rows = range(len(times))
-
-    def worth(truth, margin=None):
-        return margin if robust and margin is not None else math.inf if truth else -math.inf
-
-    @functools.cache
-    def value(tree, k, nested):
-        match tree:
-            case "compare", sign, left, right:
-                x, y = TERMS[left](a[k], b[k]), TERMS[right](a[k], b[k])
-                apart = abs(x - y) or -math.inf
-                margin = {"<": y - x, ">": x - y, "!": apart, "=": -apart}[sign[0]]
-                return worth(COMPARISONS[sign](x, y), margin)
-            case "time", sign, moment:
-                return worth(COMPARISONS[sign](times[k], moment))
-            case ("flag",):
-                return worth(b[k] != 0)
-            case "leaves", tau, epsilon:
-                near = [j for j in rows if abs(times[j] - times[k]) <= tau]
-                gap = max(
-                    min(abs(a[k] - reference[j]) for j in near),
-                    min(abs(reference[k] - a[j]) for j in near),
-                )
-                return worth(gap > epsilon, gap - epsilon)
-            case "not", _, p:
-                return -value(p, k, nested)
-            case "and", _, p, q:
-                return min(value(p, k, nested), value(q, k, nested))
-            case "or", _, p, q:
-                return max(value(p, k, nested), value(q, k, nested))
-            case "implies", _, p, q:
-                return max(-value(p, k, nested), value(q, k, nested))
-        kind, window, *left, right = tree
-        now, origin = (k, times[k]) if nested else (0, 0)
-        chosen = [j for j in rows[now:] if not window or inside(window, times[j] - origin)]
-        if kind == "always":
-            return min((value(right, j, True) for j in chosen), default=math.inf)
-        held = (
-            [value(right, j, True)] + [value(p, i, True) for p in left for i in range(now, j)]
-            for j in chosen
-        )
-        return max(map(min, held), default=-math.inf)
-
-    return max((-1 if requirement else 1) * value(tree, k, False) for k in rows)
-
-
-def cases(seed, count, rows):
-    """Random effects that fit their grid, each with the naive evaluator for one of its runs."""
-    rng = random.Random(seed)
-    while count:
-        tree, requirement = random_tree(rng, 4), rng.random() < 0.5
-        start = rng.choice([-1, 0, 0, 2]) * STEP
-        times = [start + k * STEP for k in range(rows)]
-        reference = np.array([rng.randrange(-2, 3) for _ in times], float)
-        try:
-            effect = Effect.bind(
-                parse(written(tree)),
-                requirement=requirement,
-                time=float(start) + np.arange(rows) * float(STEP),
-                references={"a": reference},
-            )
-        except InputError as error:
-            if "The window" in str(error):
-                continue
-            raise
-        count -= 1
-        oracle = functools.partial(naive, tree, times, reference=reference, requirement=requirement)
-        yield effect, oracle
-
-
-def columns(effect, runs):
-    return runs[:, ["ab".index(name) for name in effect.names]]
 
 
 @pytest.mark.parametrize("rows", [1, 2, 7, 19])
@@ -165,8 +25,9 @@ def test_truth_and_robustness_match_the_definitions(rows):
         truth = [oracle(*run, robust=False) > 0 for run in runs]
         margins = np.clip([oracle(*run, robust=True) for run in runs], *CLIPPED)
         assert effect.holds(values).tolist() == truth, effect
-        assert effect.robustness(values).tolist() == margins.tolist(), effect
-        assert effect.margins(values).max(axis=1).tolist() == margins.tolist(), effect
+        assert effect.robustness(values) == pytest.approx(margins), effect
+        assert effect.margins(values).max(axis=1) == pytest.approx(margins), effect
+        assert effect.row_margins(values).max(axis=1) == pytest.approx(margins), effect
         assert effect.holds_by(values, effect.horizon).tolist() == truth, effect
         assert effect.holds(values[:, :, : effect.horizon + 1]).tolist() == truth, effect
         assert effect.defined(values).all()
@@ -207,26 +68,60 @@ def test_tubes_of_any_width_match_brute_force(reach):
         assert effect.robustness(np.array(runs)[:, None]).tolist() == expected.tolist()
 
 
+RTAMT_TERMS = ["b", "1", "sqrt(abs(b))", "exp(b / 4)", "pow(b, 2)"]
+RTAMT_SPELLINGS = {
+    "always": "G", "eventually": "F", "until": "U", "historically": "H", "once": "O", "since": "S",
+    "implies": "->", "iff": "<->", "not": "!", "and": "&", ", ": ":",
+}  # fmt: skip
+
+
+def by_rtamt(text, run):
+    """RTAMT's robustness at each row."""
+    oracle = pytest.importorskip("rtamt").StlDiscreteTimeOfflineSpecification()
+    oracle.declare_var("a", "float")
+    oracle.declare_var("b", "float")
+    oracle.spec = text
+    oracle.parse()
+    trace = {"time": list(range(run.shape[1])), "a": run[0].tolist(), "b": run[1].tolist()}
+    return [robustness for _, robustness in oracle.evaluate(trace)]
+
+
+def at_row(text, row, rows):
+    formula = parse(f"always[{row}, {row}]({text})")
+    return Effect.bind(formula, requirement=False, time=np.arange(float(rows)))
+
+
 def test_robustness_matches_rtamt():
-    rtamt = pytest.importorskip("rtamt")
-    rng, rows = random.Random(0), 40
+    rng, rows, compared = random.Random(0), 30, 0
+    infixes = tuple(name for name in INFIXES if name not in ("iff", "xor"))
 
     def atom(rng):
-        return "compare", rng.choice(["<", "<=", ">", ">="]), "a", rng.choice(["b", "1"])
+        return "compare", rng.choice(["<", "<=", ">", ">="]), "a", rng.choice(RTAMT_TERMS)
 
     def window(rng):
         start = rng.randrange(4)
         return rng.choice([None, *[("[", start, start + rng.randrange(9), "]")] * 3])
 
-    for _ in range(60):
-        text = written(("eventually", window(rng), random_tree(rng, 3, atom, window)))
+    for _ in range(120):
+        text = written(random_tree(rng, 3, atom, window, infixes)).replace(".0", "")
+        for ours, theirs in rng.sample(sorted(RTAMT_SPELLINGS.items()), 5):
+            text = text.replace(ours, theirs).replace("pow(b:", "pow(b, ")
         run = np.array([[rng.gauss(0, 2) for _ in range(rows)] for _ in "ab"])
-        oracle = rtamt.StlDiscreteTimeOfflineSpecification()
-        oracle.declare_var("a", "float")
-        oracle.declare_var("b", "float")
-        oracle.spec = text.replace(".0", "")
-        oracle.parse()
-        trace = {"time": list(range(rows)), "a": run[0].tolist(), "b": run[1].tolist()}
-        expected = np.clip(oracle.evaluate(trace)[0][1], *CLIPPED)
-        effect = Effect.bind(parse(text), requirement=False, time=np.arange(float(rows)))
-        assert effect.robustness(columns(effect, run[None]))[0] == expected, text
+        expected = np.clip(by_rtamt(text, run), *CLIPPED)
+        for row in (0, 1, rng.randrange(rows), rows - 1):
+            with contextlib.suppress(InputError):  # a window that lies outside the run
+                effect = at_row(text, row, rows)
+                robustness = effect.robustness(columns(effect, run[None]))[0]
+                assert robustness == pytest.approx(expected[row]), (text, row)
+                compared += 1
+    assert compared > 350
+
+
+@pytest.mark.parametrize("operator", ["iff", "<->", "xor"])
+def test_iff_and_xor_match_rtamt_on_truth_values(operator):
+    """RTAMT gives the distance between two robustness values. That tells whether their signs
+    differ only where both have one size, as here."""
+    text, run = f"(a > 0) {operator} (b > 0)", np.array([[1.0, 1, -1, -1], [1, -1, 1, -1]])
+    for row, robustness in enumerate(by_rtamt(text, run)):
+        holds = robustness > 0 if operator == "xor" else robustness == 0
+        assert at_row(text, row, 4).holds(run[None])[0] == holds

@@ -96,3 +96,10 @@ def _nearest_by_sorting(values: Floats, samples: Floats, lead: int, reach: int) 
                 best[asking] = np.minimum(best[asking], distance)
         order, low, high = order // 2, (low + 1) // 2, high // 2
     return best
+
+
+def padded(truths: Truths, count: int, value: float) -> Truths:
+    """The truths, followed by `value` to make up `count` rows."""
+    if truths.shape[1] == count:
+        return truths
+    return np.hstack([truths, np.full((len(truths), count - truths.shape[1]), value, truths.dtype)])

@@ -1,0 +1,1 @@
+"""Evaluate the plan of a formula on runs."""
