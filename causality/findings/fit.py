@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import attrs
 
 from causality.findings.series import Series
+from causality.findings.slices import ForcedSlice
 
 
 class Shape(enum.StrEnum):
@@ -14,6 +15,8 @@ class Shape(enum.StrEnum):
     CONSTANT = "constant"
     """Another value, in place of one that normally does not change."""
     STUCK = "stuck"
+    INVERTED = "inverted"
+    """A Boolean is true where it should be false, and the other way round."""
     OFFSET = "offset"
     GAIN = "gain"
     DRIFT = "drift"
@@ -56,7 +59,7 @@ class Explanation:
     """One for each slice of its defect, in the same order."""
     initial_state: Mapping[str, float] = attrs.field(factory=dict)
     """The start values that were fitted; none where the model's own serve."""
-    hidden_start: tuple[Departure, ...] = ()
+    hidden_start: tuple[ForcedSlice, ...] = ()
     """What stands in for a part of the initial state that the FMU does not let be set."""
     misfit: float
     """The root mean square of what is left over, in units of the noise: about 1 at best."""

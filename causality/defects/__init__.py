@@ -1,0 +1,1 @@
+"""Defects: what departed from normal, and when."""

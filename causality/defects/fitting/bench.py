@@ -1,0 +1,253 @@
+"""The bench on which hypotheses are run and compared with the recording."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import attrs
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.scenario.intervention import Forcing, Intervention
+from bridge.scenario.routes import Route, RouteKind
+from bridge.scenario.run import Run
+from bridge.simulator import Simulator
+from causality.analysis.problem import Problem
+from causality.defects.fitting.hypothesis import Change, Hypothesis
+from causality.defects.fitting.inputs import input_error, input_routes
+from causality.defects.fitting.recording import Recording
+from causality.defects.fitting.unknowns import StartValue, Target, as_target
+from causality.findings.fit import Shape
+
+_HUGE = 1e100
+"""A run that goes further has diverged, and its squares would overflow."""
+
+
+@attrs.frozen(eq=False)
+class Trial:
+    """A hypothesis and its run. The misfit is a chi-square, and infinite where the run failed."""
+
+    hypothesis: Hypothesis
+    run: Run
+    """With what the sensors would show."""
+    difference: Floats
+    """The recording less the run, at each sample."""
+    residuals: Floats
+    misfit: float
+
+
+class Bench:
+    """One simulator with a route to everything that a hypothesis may change.
+
+    `routes` lead to the suspects, and `also` are further signals to record.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        recording: Recording,
+        routes: Sequence[Route],
+        starts: Sequence[StartValue] = (),
+        *,
+        also: Sequence[str] = (),
+        reference_loop: bool = False,
+    ) -> None:
+        self.problem, self.recording, self.grid = problem, recording, problem.grid
+        self.routes, self.starts = routes, starts
+        every = [*input_routes(problem), *(each.route for each in starts), *routes]
+        effect = problem.stated_effect.names if problem.stated_effect else ()
+        self.simulator = Simulator(
+            problem.model,
+            problem.grid,
+            problem.context,
+            list({route.variable.name: route for route in every}.values()),
+            [*effect, *recording.names, *(each.shown_by for each in starts), *also],
+            timeout=problem.analysis.search.simulation_timeout,
+            reference_loop=reference_loop,
+        )
+        self.index = {name: row for row, name in enumerate(self.simulator.names)}
+        self.recorded = [self.index[name] for name in recording.names]
+        self._plain: dict[Hypothesis, Run] = {Hypothesis(): self.simulator.actual_run}
+
+    def __enter__(self) -> Self:
+        try:
+            recording, actual = self.recording, self.simulator.actual
+            difference = recording.values - recording.sample(actual[self.recorded])
+            recording.allow(0.0)
+            recording.weigh_by(np.nan_to_num(difference, posinf=0.0, neginf=0.0))
+            error = input_error(self.problem, self.simulator, self._misfit)
+            recording.allow(recording.sample(error[self.recorded]))
+            recording.weigh_by(np.nan_to_num(difference, posinf=0.0, neginf=0.0))
+            self.model = self.trial(Hypothesis())
+        except BaseException:
+            self.simulator.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.simulator.close()
+
+    @functools.cached_property
+    def targets(self) -> list[Target]:
+        """The suspects, then the sensors."""
+        variables = self.problem.model.system.variables
+        starting = {each.name for each in self.starts if each.name != each.shown_by}
+        places: list[tuple[str, Route | None]] = [
+            (route.variable.name, route)
+            for route in self.routes
+            if route.variable.name not in starting
+        ]
+        places += [(name, None) for name in self.recording.names]
+        normals = [self.normal(name, route, self.model) for name, route in places]
+        return [
+            as_target(self.problem, route.variable if route else variables[name], route, normal)
+            for (name, route), normal in zip(places, normals, strict=True)
+            if np.isfinite(normal).all()
+        ]
+
+    def normal(self, name: str, route: Route | None, trial: Trial) -> Floats:
+        """A variable in each row of a trial that does not change it."""
+        if not route or route.holdable:
+            computed: Floats = trial.run.signals[self.index[name]].copy()
+            return computed
+        variables = self.problem.model.system.variables
+        value: float | Floats = route.variable.start
+        for alias, given in self.problem.context.items():
+            if variables[alias].address == route.variable.address and not isinstance(given, str):
+                same = variables[alias].negated == route.variable.negated
+                value = given if same else float(route.variable.kind == "boolean") - given
+        return np.broadcast_to(value, self.grid.rows)
+
+    def trial(self, hypothesis: Hypothesis) -> Trial:
+        return self.trials([hypothesis])[0]
+
+    def fresh(self, hypothesis: Hypothesis) -> Trial:
+        """The trial on a new process, which nothing that ran before can have touched."""
+        (run,) = self.simulator.run([self.intervention(hypothesis)], fresh=True)
+        return self.judged(hypothesis, self._shown(hypothesis, run))
+
+    def trials(self, hypotheses: Sequence[Hypothesis]) -> list[Trial]:
+        """Hypotheses that differ only in their sensors share a run."""
+        plants = [_plant(each) for each in hypotheses]
+        runs = {plant: self._plain[plant] for plant in plants if plant in self._plain}
+        new = [plant for plant in dict.fromkeys(plants) if plant not in runs]
+        runs |= zip(new, self.simulator.run([self.intervention(p) for p in new]), strict=True)
+        if plants and plants[-1] != hypotheses[-1]:
+            self._plain = {Hypothesis(): self.simulator.actual_run, plants[-1]: runs[plants[-1]]}
+        return [
+            self.judged(h, self._shown(h, runs[p])) for h, p in zip(hypotheses, plants, strict=True)
+        ]
+
+    def best(self, hypotheses: Sequence[Hypothesis], *others: Trial) -> Trial:
+        """The trial with the least misfit; of equals, the first of `others`."""
+        for first in range(0, len(hypotheses), 64):  # so that few runs are in memory at once
+            trials = [*others, *self.trials(hypotheses[first : first + 64])]
+            others = (min(trials, key=lambda trial: trial.misfit),)
+        return min(others, key=lambda trial: trial.misfit)
+
+    def judged(self, hypothesis: Hypothesis, run: Run) -> Trial:
+        """The trial of a run, under the present estimate of the noise."""
+        outputs = run.signals[self.recorded]
+        if run.failure or not (hypothesis.consistent and np.abs(outputs).max() < _HUGE):
+            lost = np.full(self.recording.count, np.inf)
+            return Trial(hypothesis, run, lost, lost, math.inf)
+        difference = self.recording.values - self.recording.sample(outputs)
+        residuals = self.recording.residuals(difference)
+        return Trial(hypothesis, run, difference, residuals, float(residuals @ residuals))
+
+    def onsets(self, trial: Trial) -> dict[str, float]:
+        """The row from which each recorded signal differs beyond its noise, where it does."""
+        if math.isinf(trial.misfit):
+            return dict.fromkeys(self.recording.names, 0.0)
+        outputs = trial.run.signals[self.recorded]
+        doubt = np.zeros_like(outputs)
+        for change in trial.hypothesis.changes:
+            if change.target.route and change.target.route.lag:  # what follows it is a row late
+                rows = slice(change.steps.start + 1, change.steps.stop + 1)
+                doubt[:, rows] = np.abs(np.diff(outputs[:, rows.start - 1 : rows.stop]))
+        return self.recording.onsets(outputs, doubt)
+
+    def matches(self, trial: Trial) -> bool:
+        return not self.onsets(trial)
+
+    def penalty(self, hypothesis: Hypothesis) -> float:
+        """What its changes must take off the misfit to be worth their numbers.
+
+        That is Schwarz's criterion, with a further price for each choice among many, as in the
+        extended criterion of Chen and Chen: the target, the shape, and the step of each edge.
+        """
+        number, edge = math.log(self.recording.count), 2 * math.log(self.grid.steps)
+        choice = 2 * math.log(len(self.targets) * len(Shape))
+        return sum(choice + number * len(c.values) + edge * c.edges for c in hypothesis.changes)
+
+    def score(self, trial: Trial) -> float:
+        """Lower is better."""
+        return trial.misfit + self.penalty(trial.hypothesis)
+
+    def intervention(self, hypothesis: Hypothesis) -> Intervention:
+        values = zip(self.starts, hypothesis.initial, strict=False)
+        return (
+            *(start.forcing(value, self.grid) for start, value in values),
+            *(_forcing(change) for change in hypothesis.changes if change.target.route),
+        )
+
+    def _misfit(self, signals: Floats) -> float:
+        return self.judged(Hypothesis(), self.simulator.actual_run._replace(signals=signals)).misfit
+
+    def _shown(self, hypothesis: Hypothesis, run: Run) -> Run:
+        """The run as the plant would have been recorded."""
+        if run.failure or hypothesis == Hypothesis():
+            return run
+        signals = run.signals.copy()
+        for start, value in zip(self.starts, hypothesis.initial, strict=False):
+            if start.route.kind is RouteKind.STATE:
+                signals[:, 0] = 2 * signals[:, 1] - signals[:, min(2, self.grid.steps)]
+                signals[self.index[start.shown_by], 0] = value
+        for change in sorted(hypothesis.changes, key=lambda each: not each.target.route):
+            route, first, stop = change.target.route, change.steps.start, change.steps.stop
+            if route and not route.lag:
+                continue
+            signal = signals[self.index[change.target.name]]
+            last = signal[-1] - signal[-2]
+            signal[first:stop] = change.course(None if route else signal)
+            if stop == self.grid.steps:
+                moves = not route and change.shape not in (Shape.STUCK, Shape.CONSTANT)
+                signal[stop] = signal[stop - 1] + last * (moves and change.target.real)
+            elif route:  # a port shows each step's value in the row after it
+                signal[stop] = signal[stop + 1]
+        return run._replace(signals=signals)
+
+
+def _plant(hypothesis: Hypothesis) -> Hypothesis:
+    return Hypothesis(hypothesis.initial, tuple(c for c in hypothesis.changes if c.target.route))
+
+
+def _forcing(change: Change) -> Forcing:
+    course = change.course()
+    values = float(course[0]) if change.target.whole_run or not np.ptp(course) else course
+    return Forcing(change.target.name, change.steps.start, change.steps.stop, values)
+
+
+def prove_shortcuts(bench: Bench) -> None:
+    """Let the simulator restart in the fastest way that gives the same runs."""
+    steps, first_row = bench.grid.steps, bench.model.run.signals[:, 0]
+    own = [first_row[bench.index[each.shown_by]] for each in bench.starts]
+    for size in (0.02, 1e-4, 0.0):  # a change may break the model
+        initial = tuple(
+            float(value * (1 + size * (start.route.variable.kind == "real")))
+            for start, value in zip(bench.starts, own, strict=True)
+        )
+        hypotheses = []
+        for first in (steps // 4, steps // 2, 0):
+            changes = [
+                Change(
+                    target, Shape.OFFSET, first, steps, (size * target.scale * target.real,), normal
+                )
+                for target in bench.targets
+                if target.route and not (first and target.whole_run)
+                for normal in [bench.normal(target.name, target.route, bench.model)]
+            ]
+            hypotheses.append(Hypothesis(() if first else initial, tuple(changes)))
+        if bench.simulator.prove_shortcuts([bench.intervention(each) for each in hypotheses]):
+            return

@@ -1,0 +1,162 @@
+"""From the trials that were chosen to the records of a result."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from causality.counterfactuals.actual import effect_holds
+from causality.defects.fitting.bench import Bench, Trial
+from causality.defects.fitting.hypothesis import Change, Hypothesis
+from causality.defects.fitting.unknowns import has_hidden_state
+from causality.findings.defect import Defect
+from causality.findings.fit import Departure, Explanation, FittedSignal, Shape
+from causality.findings.series import thinned
+from causality.findings.slices import ForcedSlice
+
+_BEGINNING = 0.05
+"""The part of a run in which a state that cannot be set is taken to show."""
+_SIGNALS_DRAWN = 8
+
+
+def hidden_start(bench: Bench, hypothesis: Hypothesis) -> list[Change]:
+    """The changes that may only stand in for an initial state that cannot be set.
+
+    Such a state shows from the first moment, and either wears off or is the position of a switch.
+    """
+    problem, grid = bench.problem, bench.grid
+    if not has_hidden_state(problem, bench.starts):
+        return []
+    later = grid.start > (problem.model.system.experiment.start or 0.0) + grid.step
+    beginning = _BEGINNING * grid.steps
+
+    def stands_in(change: Change) -> bool:
+        if not change.target.route:  # as the other start of an integrator would look
+            alone = len(hypothesis.changes) == 1 and not (bench.starts or change.edges)
+            return later and alone and change.shape is Shape.OFFSET
+        if later or hypothesis.initial:
+            return change.stop < grid.steps or (change.target.computed and not change.target.real)
+        return not bench.starts and change.stop <= beginning
+
+    return [each for each in hypothesis.changes if each.start <= beginning and stands_in(each)]
+
+
+@attrs.frozen
+class Conclusion:
+    """A trial, the changes of it that are a defect, and the run without those."""
+
+    bench: Bench
+    fitted: Trial
+    changes: tuple[Change, ...]
+    normal: Trial
+
+    @classmethod
+    def of(cls, bench: Bench, fitted: Trial) -> "Conclusion":
+        hypothesis = fitted.hypothesis
+        hidden = hidden_start(bench, hypothesis)
+        changes = sorted(
+            (each for each in hypothesis.changes if each not in hidden), key=lambda c: c.start
+        )
+        normal = bench.fresh(Hypothesis(hypothesis.initial, tuple(hidden))) if changes else fitted
+        return cls(bench, fitted, tuple(changes), normal)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(change.target.name for change in self.changes))
+
+    def defect(self, rivals: Sequence["Conclusion"]) -> Defect:
+        others = {frozenset(each.variables): each.variables for each in reversed(rivals)}
+        others.pop(frozenset(self.variables), None)
+        return Defect(
+            slices=tuple(self._slice(change) for change in self.changes),
+            chain=self.variables,
+            indistinguishable=tuple(
+                dict.fromkeys(
+                    others[key] for r in rivals if (key := frozenset(r.variables)) in others
+                )
+            ),
+            explanation=self.explanation(),
+        )
+
+    def explanation(self) -> Explanation:
+        bench, hypothesis, problem = self.bench, self.fitted.hypothesis, self.bench.problem
+        shows = removes = None
+        if problem.stated_effect:
+            shows = bool(effect_holds(problem, self.fitted.run))
+            removes = effect_holds(problem, self.normal.run) is False
+        first_row = bench.model.run.signals[:, 0]
+        return Explanation(
+            departures=tuple(self._departure(change) for change in self.changes),
+            initial_state={
+                start.name: value
+                for start, value in zip(bench.starts, hypothesis.initial, strict=False)
+                if value != first_row[bench.index[start.shown_by]]
+            },
+            hidden_start=tuple(self._slice(c) for c in hypothesis.changes if c not in self.changes),
+            misfit=float(f"{math.sqrt(self.fitted.misfit / bench.recording.count):.3g}"),
+            shows_effect=shows,
+            removes_effect=removes,
+        )
+
+    def signals(self) -> tuple[FittedSignal, ...]:
+        bench, grid, recording = self.bench, self.bench.grid, self.bench.recording
+        departs, left = bench.onsets(self.normal), bench.onsets(self.fitted)
+        difference = np.nan_to_num(self.fitted.difference, posinf=0.0)
+        noises = dict(zip(recording.names, recording.noises(difference), strict=True))
+        channels = sorted(recording.channels, key=lambda each: departs.get(each.name, math.inf))
+        signals = []
+        for place, channel in enumerate(channels):
+            name, row = channel.name, bench.index[channel.name]
+            real = bench.problem.model.system.variables[name].kind == "real"
+            signal = FittedSignal(
+                signal=name,
+                noise=float(f"{np.median(noises[name].size) * real:.3g}"),
+                departs_at=grid.label(round(departs[name])) if name in departs else None,
+                left_over=float(f"{np.abs(difference[channel.part]).max():.3g}"),
+                left_over_at=grid.label(round(left[name])) if name in left else None,
+            )
+            if place < _SIGNALS_DRAWN:
+                signal = attrs.evolve(
+                    signal,
+                    recorded=thinned(channel.time, channel.values),
+                    model=thinned(grid.time, self.normal.run.signals[row]),
+                    fitted=thinned(grid.time, self.fitted.run.signals[row]),
+                )
+            signals.append(signal)
+        return tuple(signals)
+
+    def _slice(self, change: Change) -> ForcedSlice:
+        bench, target, steps = self.bench, change.target, change.steps
+        if target.route:
+            normal, actual = bench.normal(target.name, target.route, self.normal), change.course()
+        else:
+            truth = bench.trial(self.fitted.hypothesis.minus(change))
+            normal = bench.normal(target.name, None, truth)
+            actual = change.course(normal)
+        count = 1 if target.whole_run else len(steps)
+        return ForcedSlice(
+            variable=target.name,
+            start=bench.grid.label(steps.start),
+            end=bench.grid.label(steps.stop),
+            time=tuple(map(bench.grid.label, steps[:count])),
+            actual=tuple(actual[:count].tolist()),
+            alternative=tuple(normal[steps.start :][:count].tolist()),
+        )
+
+    def _departure(self, change: Change) -> Departure:
+        grid, part = self.bench.grid, self._slice(change)
+        estimate = float(np.mean(change.values))
+        if change.shape is Shape.DRIFT:
+            estimate /= (change.stop - change.start) * grid.step
+        elif change.shape in (Shape.CONSTANT, Shape.STUCK):
+            estimate = float(np.clip(estimate, *change.target.bounds))
+        return Departure(
+            variable=part.variable,
+            sensor=not change.target.route,
+            shape=change.shape,
+            start=part.start,
+            end=part.end,
+            estimate=estimate,
+            normal=None if np.ptp(part.alternative) else part.alternative[0],
+        )

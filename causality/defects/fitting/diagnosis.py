@@ -1,0 +1,148 @@
+"""The two questions: does a recording depart from the model, and what explains that?"""
+
+import time
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bridge.errors import InputError, ModelError
+from bridge.processes.pool import OutOfTime
+from bridge.scenario.routes import RouteKind
+from causality.analysis.problem import Problem
+from causality.defects.fitting.bench import Bench, Trial, prove_shortcuts
+from causality.defects.fitting.conclusion import Conclusion
+from causality.defects.fitting.recording import FEWEST_SAMPLES, Recording
+from causality.defects.fitting.selection import Selection
+from causality.defects.fitting.separating import separating_signals
+from causality.defects.fitting.solver import other_solvers
+from causality.defects.fitting.unknowns import start_values, suspect_routes
+from causality.findings.defect import Defect
+from causality.findings.fit import Fit, Match
+
+
+@attrs.frozen(kw_only=True)
+class Fitted:
+    """The parts of a result that a fit gives. There are defects only with `Match.DEFECT`."""
+
+    defects: tuple[Defect, ...] = ()
+    fit: Fit
+    simulations: int
+    warnings: tuple[str, ...] = ()
+    stopped_by: str | None = None
+
+
+def departs(problem: Problem) -> bool:
+    """Whether the re-simulation differs from the recorded outputs by more than their noise."""
+    recording = Recording(problem)
+    if not recording.count:
+        return False
+    states = [route for route in suspect_routes(problem) if route.kind is RouteKind.STATE]
+    with Bench(problem, recording, states) as bench:
+        return not bench.matches(bench.model)
+
+
+def fit(problem: Problem, began: float | None = None) -> Fitted:
+    """Find the fewest departures under which the model matches the recording.
+
+    `time_budget` counts from `began`, a value of time.monotonic. Raises InputError where the
+    trace records no output.
+    """
+    recording = Recording(problem)
+    if not recording.count:
+        raise InputError(
+            f"the trace has no output of the model with {FEWEST_SAMPLES} samples or more, so "
+            "there is nothing to fit. Record an output, or map its column in [columns]."
+        )
+    routes = suspect_routes(problem)
+    starts = start_values(problem, routes, recording.names)
+    with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are taken
+        with Bench(problem, recording, routes, starts) as bench:
+            matching, closest, stopped_by = _search(bench, began or time.monotonic())
+            conclusions = [Conclusion.of(bench, each) for each in matching or [closest]]
+            fitted = attrs.evolve(_records(conclusions, bool(matching)), stopped_by=stopped_by)
+        if fitted.fit.match is not Match.MODEL and not stopped_by:
+            fitted = _unless_the_solver_errs(fitted, conclusions[0])
+        if len(fitted.defects) > 1 and not stopped_by:
+            names, runs = separating_signals(bench, [c.fitted.hypothesis for c in conclusions])
+            record = attrs.evolve(fitted.fit, separating=names)
+            fitted = attrs.evolve(fitted, fit=record, simulations=fitted.simulations + runs)
+    return fitted
+
+
+def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]:
+    """The trials that match on fresh instances, the closest, and what stopped the search."""
+    simulator, selection = bench.simulator, Selection(bench)
+    if bench.matches(bench.model):
+        return [bench.model], bench.model, None
+    if budget := bench.problem.analysis.search.time_budget:
+        simulator.stop_at(began + budget)
+    try:
+        simulator.check_deterministic()
+        prove_shortcuts(bench)
+        while not _confirmed(bench, matching := selection.run()):
+            if not simulator.drop_shortcuts():
+                raise ModelError(
+                    "The model is not deterministic: a fitted run came out differently when it "
+                    "was repeated. Give its random numbers a fixed seed."
+                )
+            selection = Selection(bench)
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        # No defect is named, since its rivals have not all been tried.
+        return [], selection.closest, "time_budget" if isinstance(stop, OutOfTime) else "interrupt"
+    finally:
+        simulator.stop_at(np.inf)
+    return matching, selection.closest, None
+
+
+def _confirmed(bench: Bench, matching: list[Trial]) -> bool:
+    return bench.simulator.shortcuts_still_hold() and all(
+        np.array_equal(bench.fresh(each.hypothesis).difference, each.difference)
+        for each in matching
+    )
+
+
+def _records(conclusions: list[Conclusion], matched: bool) -> Fitted:
+    healthy = [each for each in conclusions if not each.changes]
+    match = Match.NONE if not matched else Match.MODEL if healthy else Match.DEFECT
+    best = (healthy or conclusions)[0]
+    defects = [each.defect(conclusions) for each in conclusions if match is Match.DEFECT]
+    return Fitted(
+        defects=tuple(defects),
+        fit=Fit(match=match, best=best.explanation(), signals=best.signals()),
+        simulations=best.bench.simulator.runs,
+        warnings=tuple(best.bench.simulator.warnings),
+    )
+
+
+def _unless_the_solver_errs(fitted: Fitted, best: Conclusion) -> Fitted:
+    """No defect where the model alone fits as well under another solver."""
+    bench, recording = best.bench, best.bench.recording
+    runs, doubts = fitted.simulations, list[str]()
+    for other in other_solvers(bench.problem, bench.routes):
+        runs += other.bench.simulator.runs
+        if other.bench.recording.count != recording.count:
+            continue
+        residuals = recording.residuals(other.healthy.difference)
+        if other.matches and (
+            not fitted.defects or residuals @ residuals <= bench.score(best.fitted)
+        ):
+            notice = (
+                f"The model matches the recording only when it runs {other.how}. As the analysis "
+                "runs it, the error of its solver is larger than the noise. Lower step_size."
+            )
+            healthy = _records([Conclusion.of(other.bench, other.healthy)], matched=True)
+            return attrs.evolve(healthy, simulations=runs, warnings=(*fitted.warnings, notice))
+        doubts += _solver_error(bench, other.bench, other.how)
+    return attrs.evolve(fitted, simulations=runs, warnings=(*fitted.warnings, *doubts[:1]))
+
+
+def _solver_error(bench: Bench, other: Bench, how: str) -> Iterator[str]:
+    with np.errstate(invalid="ignore"):
+        error = bench.recording.residuals(other.model.difference - bench.model.difference)
+    if error @ error > bench.recording.count:
+        yield (
+            f"When the model runs {how}, its outputs change by more than the recording's noise. "
+            "The estimates may include the error of its solver. Lower step_size."
+        )

@@ -1,0 +1,137 @@
+"""A hypothesis about the plant: an initial state, and changes of a few simple shapes."""
+
+import math
+
+import attrs
+import numpy as np
+
+from bridge.arrays import Floats
+from causality.defects.fitting.unknowns import Target
+from causality.findings.fit import Shape
+
+
+@attrs.frozen(eq=False)
+class Change:
+    """A target departs from `normal` on the steps from `start` to `stop`.
+
+    An edge may lie within a step, which then gets its share of the departure. So the misfit has
+    a slope towards the right interval.
+    """
+
+    target: Target
+    shape: Shape
+    start: float
+    stop: float
+    values: tuple[float, ...]
+    """The value, offset or factor; a drift's last offset; a course's evenly spaced offsets."""
+    normal: Floats
+    """A value for each row."""
+
+    @property
+    def steps(self) -> range:
+        return range(math.floor(self.start), math.ceil(self.stop))
+
+    @property
+    def last_step(self) -> int:
+        """Where `stop` lies for a change that lasts to the end."""
+        return len(self.normal) - 1
+
+    def course(self, normal: Floats | None = None) -> Floats:
+        """The target's value on each of `steps`."""
+        steps = np.arange(self.steps.start, self.steps.stop)
+        usual = (self.normal if normal is None else normal)[steps[0] : steps[-1] + 1]
+        progress = (steps + 0.5 - self.start) / (self.stop - self.start)
+        match self.shape:
+            case Shape.CONSTANT | Shape.STUCK:
+                changed = np.full(len(steps), self.values[0])
+            case Shape.INVERTED:
+                changed = 1 - usual
+            case Shape.OFFSET:
+                changed = usual + self.values[0]
+            case Shape.GAIN:
+                changed = usual * self.values[0]
+            case Shape.DRIFT:
+                changed = usual + self.values[0] * progress
+            case Shape.COURSE:
+                knots = np.linspace(progress[0], progress[-1], len(self.values))
+                changed = usual + np.interp(progress, knots, self.values)
+        for end, outside in ((0, self.start - steps[0]), (-1, steps[-1] + 1 - self.stop)):
+            changed[end] += outside * (usual[end] - changed[end])
+        return changed.clip(*self.target.bounds)
+
+    def between(self, start: float, stop: float) -> "Change":
+        """The same change on another interval, as far as that lies within the run."""
+        start = min(max(start, 0), self.last_step - 1)
+        return attrs.evolve(self, start=start, stop=min(max(stop, start + 1), self.last_step))
+
+    def reshaped(self, shape: Shape, knots: int = 1) -> "Change":
+        """The change of another shape that comes closest to this one."""
+        course, usual = self.course(), self.normal[self.steps.start : self.steps.stop]
+        offset = course - usual
+        match shape:
+            case Shape.GAIN:
+                values = [course @ usual / (usual @ usual) if usual.any() else 1.0]
+            case Shape.OFFSET:
+                values = [offset.mean()]
+            case Shape.DRIFT:
+                values = [1.5 * offset.mean()]  # the least-squares ramp under a level line
+            case Shape.COURSE:
+                inside = np.linspace(0.02, 0.98, knots)  # the outermost steps may be shared
+                values = list(np.interp(inside, np.linspace(0, 1, len(offset)), offset))
+            case _:
+                values = [course.mean() if self.target.real else np.rint(np.median(course))]
+        return attrs.evolve(self, shape=shape, values=tuple(map(float, values)))
+
+    @property
+    def unit(self) -> float:
+        """The size of a moderate change to one of `values`."""
+        usual = self.normal[self.steps.start : self.steps.stop]
+        size = max(float(np.abs(self.course() - usual).max()), 0.05 * self.target.scale)
+        return size / (float(np.abs(usual).max()) or 1.0) if self.shape is Shape.GAIN else size
+
+    @property
+    def edges(self) -> int:
+        """How many of its edges were fitted, and are not just those of the run."""
+        return (self.start > 0) + (self.stop < self.last_step)
+
+
+def shapes(target: Target, normal: Floats) -> list[Shape]:
+    """The simple shapes that `target` can take, without those that would be the same."""
+    steady = not np.ptp(normal)
+    level = Shape.CONSTANT if steady else Shape.STUCK
+    if not target.real:
+        inverted = target.variable.kind == "boolean" and not (steady or target.whole_run)
+        return [level, Shape.INVERTED] if inverted else [level]
+    if target.whole_run:
+        return [level]
+    return [level, Shape.DRIFT] if steady else [level, Shape.OFFSET, Shape.GAIN, Shape.DRIFT]
+
+
+@attrs.frozen
+class Hypothesis:
+    """`initial` has a number for each start value, or none where the model's own are kept."""
+
+    initial: tuple[float, ...] = ()
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def latest(self) -> Change:
+        return self.changes[-1]
+
+    def plus(self, change: Change) -> "Hypothesis":
+        return Hypothesis(self.initial, (*self.changes, change))
+
+    def minus(self, change: Change) -> "Hypothesis":
+        return Hypothesis(self.initial, tuple(c for c in self.changes if c is not change))
+
+    def replacing(self, old: Change, new: Change) -> "Hypothesis":
+        return Hypothesis(self.initial, tuple(new if c is old else c for c in self.changes))
+
+    @property
+    def consistent(self) -> bool:
+        """Whether no two changes want the same target at the same time."""
+        return not any(
+            a.target is b.target and a.steps.start < b.steps.stop and b.steps.start < a.steps.stop
+            for index, a in enumerate(self.changes)
+            for b in self.changes[:index]
+        )

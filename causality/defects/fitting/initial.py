@@ -1,0 +1,70 @@
+"""Fitting the initial state alone, for a recording that may merely start in mid-run."""
+
+import numpy as np
+
+from causality.defects.fitting.bench import Bench, Trial
+from causality.defects.fitting.hypothesis import Hypothesis
+from causality.defects.fitting.refine import descend, start_scales
+
+_HORIZONS = (1 / 16, 1 / 4, 1.0)
+"""Parts of the run. A fit to its beginning cannot be a whole period off, and leads to the next."""
+_BORROWED = 24
+"""How many states of the model's own run are tried as first guesses."""
+_ATTEMPTS = 3
+_AT_ONCE = 0.02
+"""A difference within this part of the run is there from the start."""
+
+
+def fit_initial_state(bench: Bench) -> tuple[Trial, Trial]:
+    """The best fit to the whole run, and the best to as much of its beginning as can be matched.
+
+    The second is the one to look for defects from, since they have not bent it.
+    """
+    whole = early = bench.model
+    longest = -1.0
+    for guess in _guesses(bench):
+        trial = guess
+        for part in _HORIZONS:
+            horizon = part * bench.grid.steps
+            if _matched(bench, trial) <= horizon:
+                trial = descend(bench, trial, until=horizon, fine=True)
+            matched = _matched(bench, trial)
+            if matched > longest:
+                early, longest = trial, matched
+            whole = bench.best([], whole, trial)
+        if bench.matches(trial):
+            return (fitted := descend(bench, trial, fine=True)), fitted
+    return whole, early
+
+
+def _matched(bench: Bench, trial: Trial) -> float:
+    return min(bench.onsets(trial).values(), default=np.inf)
+
+
+def _guesses(bench: Bench) -> list[Trial]:
+    """The states that fit the beginning best, of those that the model itself passes through."""
+    if not bench.starts:
+        return []
+    own, _ = start_scales(bench)
+    courses = bench.model.run.signals[[bench.index[each.shown_by] for each in bench.starts]]
+    rows = np.linspace(0, bench.grid.steps, _BORROWED).astype(np.int64)
+    states = np.vstack([own, np.nan_to_num(courses[:, rows].T)])
+    for place, start in enumerate(bench.starts):
+        if start.route.variable.kind == "boolean":
+            flipped = own.copy()
+            flipped[place] = 1 - own[place]
+            states = np.vstack([states, flipped])
+    for channel in bench.recording.channels:  # what was recorded needs no guess
+        signal = bench.model.run.signals[bench.index[channel.name]]
+        same = np.all(courses == signal, axis=1) & bool(np.ptp(signal))
+        same |= [each.shown_by == channel.name for each in bench.starts]
+        states[:, same] = np.median(channel.values[:3])
+    trials = bench.trials([Hypothesis(each) for each in dict.fromkeys(map(tuple, states.tolist()))])
+    beginning = bench.recording.position <= _HORIZONS[1] * bench.grid.steps
+    trials.sort(key=lambda trial: float(np.sum(trial.residuals[beginning] ** 2)))
+    return trials[:_ATTEMPTS]
+
+
+def departs_at_once(bench: Bench) -> bool:
+    """Whether the model differs from the recording from its start."""
+    return _matched(bench, bench.model) <= _AT_ONCE * bench.grid.steps

@@ -1,0 +1,128 @@
+"""The noise of one recorded signal, and the test of whether a difference is more than that.
+
+Noise is taken to be a first-order autoregression whose size may change over the run. Its size is
+read from differences between neighbouring samples, which a departure hardly changes.
+"""
+
+import math
+
+import attrs
+import numpy as np
+from scipy.special import ndtri
+
+from bridge.arrays import Floats
+
+FALSE_ALARMS = 0.002
+"""The share of healthy recordings that may fail the test: a tenth of the 2 % that are allowed."""
+
+_SHORTEST_WINDOW = 4
+_BLOCK = 64
+"""Samples for one local estimate of the noise, which is then good to about 13 %."""
+_MEMORIES = 25
+"""A recording shows this many correlation times at least. What is slower is no noise."""
+_OUTLIER = 4.0
+"""In standard deviations. Gaussian noise goes further once in 16,000 samples."""
+_MEDIAN_SIZE = 0.6745
+"""The median of the absolute value of a standard normal variable."""
+_LEVELS = 6
+"""This many evenly spaced values show rounding; fewer may be a signal that switches."""
+
+
+@attrs.frozen(eq=False)
+class Noise:
+    """A standard deviation for each sample, and the correlation of neighbouring samples."""
+
+    size: Floats
+    correlation: float = 0.0
+
+
+def estimate_noise(recorded: Floats, difference: Floats) -> Noise:
+    """The noise of `recorded`, given its `difference` from a run that may well be wrong."""
+    correlation = _correlation(difference)
+    fresh = [each[1:] - correlation * each[:-1] for each in (recorded, difference)]
+    size = np.minimum(*(_local_size(each, len(recorded)) for each in fresh))
+    return Noise(size / math.sqrt(1 - correlation**2), correlation)
+
+
+def resolution(values: Floats) -> float:
+    """The step to which values were evidently rounded, or 0."""
+    levels = np.unique(values)
+    if len(levels) >= _LEVELS:
+        gaps = np.diff(levels)
+        multiples = gaps / gaps.min()
+        if np.abs(multiples - np.rint(multiples)).max() < 0.02 and np.median(multiples) < 1e4:
+            return float(gaps.min())
+    for decimals in range(1 if len(levels) >= _LEVELS else 3, 8):
+        if np.array_equal(np.round(levels, decimals), levels):
+            return 10.0**-decimals
+    return 0.0
+
+
+def threshold(samples: int) -> float:
+    """How many standard errors a window's mean may reach, by Bonferroni's rule.
+
+    Overlapping windows of doubling widths amount to at most four independent tests a sample.
+    """
+    return float(-ndtri(FALSE_ALARMS / 2 / (4 * samples)))
+
+
+def onset(difference: Floats, noise: Noise, allowed: Floats, limit: float) -> int | None:
+    """The sample from which `difference` is more than noise, or None where it never is.
+
+    The mean of every window must stay within `limit` standard errors of the `allowed` bias.
+    """
+    count, correlation = len(difference), noise.correlation
+    sums, variances, biases = (
+        np.concatenate([[0.0], np.cumsum(each)]) for each in (difference, noise.size**2, allowed)
+    )
+    limit *= 1 + limit / count  # the noise is itself an estimate, as in Student's t
+    ends, width = [], _SHORTEST_WINDOW
+    while width < 2 * count:
+        width = min(width, count)
+        total, variance, bias = (each[width:] - each[:-width] for each in (sums, variances, biases))
+        alike = min(width, (1 + correlation) / (1 - correlation))
+        beyond = np.abs(total) > limit * np.sqrt(alike * np.abs(variance)) + bias
+        if beyond.any():
+            ends.append(int(beyond.argmax()) + width)
+        width *= 2
+    if not ends:
+        return None
+    end = min(ends)  # of the stretches that end there, the most significant one
+    return int(np.argmax(np.abs(sums[end] - sums[:end]) / np.sqrt(np.arange(end, 0, -1))))
+
+
+def _correlation(difference: Floats) -> float:
+    """The lesser of two estimates, since a slow departure raises the first but not the second."""
+    count = len(difference)
+    total, near, far = (
+        float(_size(each)) ** 2
+        for each in (
+            difference - np.median(difference),
+            difference[1:] - difference[:-1],
+            difference[2:] - difference[:-2],
+        )
+    )
+    if not (total and near):
+        return 0.0
+    direct = 1 - near / total / 2
+    from_steps = far / near - 1 + 3 / math.sqrt(count)  # three standard errors above it
+    return max(0.0, min(direct, from_steps, math.exp(-_MEMORIES / count)))
+
+
+def _local_size(white: Floats, count: int) -> Floats:
+    """For `count` samples, the size of white noise that lies on a smooth signal."""
+    rough = np.diff(white, 3) / math.sqrt(20)  # 1 + 9 + 9 + 1
+    overall = _size(rough)
+    if len(rough) < 2 * _BLOCK:
+        return np.full(count, overall)
+    firsts = np.linspace(0, len(rough) - _BLOCK, 2 * len(rough) // _BLOCK).astype(np.int64)
+    local = _size(rough[firsts[:, None] + np.arange(_BLOCK)])
+    return np.interp(np.arange(count), firsts + _BLOCK / 2, np.maximum(local, overall))
+
+
+def _size(values: Floats) -> Floats:
+    """The root mean square along the last axis, without outliers."""
+    sizes = np.abs(values)
+    usual = sizes <= _OUTLIER * np.median(sizes, axis=-1, keepdims=True) / _MEDIAN_SIZE
+    size: Floats = np.sqrt(np.sum(sizes**2, axis=-1, where=usual) / usual.sum(axis=-1))
+    return size
