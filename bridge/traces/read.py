@@ -53,6 +53,11 @@ def read_trace(source: Any, options: TraceOptions = _DETECT_ALL) -> Trace:
     )
 
 
+def is_trace(path: Path, options: TraceOptions) -> bool:
+    """Whether a file in a folder counts as a trace."""
+    return path.suffix.lower() in TRACE_SUFFIXES
+
+
 def _read_file(path: Path, options: TraceOptions) -> Trace:
     """A file's first bytes say what it is. Only old MATLAB files have to go by their suffix."""
     start = first_bytes(path, 128)

@@ -14,14 +14,14 @@ from bridge.open_model import available_cores
 from bridge.text import first_bytes
 from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
 from causality.analysis.settings import Analysis, with_paths
+from causality.analysis.trace_files import SUMMARY, TracesLike, find_traces, is_summary
 from causality.batch.job import Job, Task
 from causality.batch.junit import save_junit
 from causality.batch.local import LocalWorkers, Workers, answers
 from causality.batch.outcome import Outcome
 from causality.batch.preflight import preflight
 from causality.batch.store import Store, occupying
-from causality.batch.summary import SUMMARY, Batch, is_summary, save_summary
-from causality.batch.traces import TracesLike, find_traces
+from causality.batch.summary import Batch, save_summary
 from causality.files import check_writable
 
 
@@ -79,7 +79,7 @@ def explain_batch(
         *settings.paths.values(),
         *([] if isinstance(analysis, Analysis) else [Path(analysis)]),
     ]
-    found = find_traces(traces, folder, inputs)
+    found = find_traces(traces, folder, inputs, settings.trace_options)
     _check_outputs(folder, junit, [*inputs, *found.values()])
     if report:
         _check_index(folder / "index.html")

@@ -8,17 +8,15 @@ from pathlib import Path
 import attrs
 
 from bridge.text import as_cell
+from causality.analysis.trace_files import SUMMARY
 from causality.batch.outcome import Group, Outcome
 from causality.files import replacing
 from causality.findings.records import Verdict
-
-SUMMARY = "summary.csv"
 
 _COLUMNS = (
     *("trace", "verdict", "cause", "variables", "responsibility", "change", "failure_time"),
     *("complete", "result", "message", "warnings"),
 )
-_HEADING = ",".join(_COLUMNS[:4]).encode()
 _LINES_SHOWN = 10
 
 
@@ -55,18 +53,6 @@ class Batch:
 
     def __str__(self) -> str:
         return describe(self)
-
-
-def is_summary(path: Path) -> bool:
-    """Whether a batch wrote this file."""
-    try:
-        if path.name != SUMMARY or not path.is_file():
-            return False
-        with path.open("rb") as file:
-            start = file.read(100)  # it may have been saved again from a spreadsheet
-        return _HEADING in start.replace(b";", b",").replace(b'"', b"")
-    except OSError:
-        return False
 
 
 def save_summary(batch: Batch, out: Path) -> None:

@@ -37,8 +37,9 @@ def batch(
 
     Example: fmucause batch analysis.toml nightly --out results --junit results/junit.xml
     """
+    from causality.analysis.trace_files import SUMMARY
     from causality.batch.entry import explain_batch
-    from causality.batch.summary import SUMMARY, common_warnings
+    from causality.batch.summary import common_warnings
 
     try:
         with status_line("Checking the analysis") as update:

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from causality import InputError, Verdict
+from causality.analysis.trace_files import find_traces
 from causality.batch.entry import BatchProgress
 from causality.batch.junit import save_junit
 from causality.batch.outcome import CauseSummary, Outcome
 from causality.batch.store import occupying, result_names
 from causality.batch.summary import Batch, common_warnings, save_summary
-from causality.batch.traces import find_traces
 from causality.cli.batch import progress_line
 
 

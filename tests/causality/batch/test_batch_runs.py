@@ -15,10 +15,10 @@ import numpy as np
 import pytest
 
 from causality import InputError, explain, explain_batch, load_analysis, verify
+from causality.analysis.trace_files import find_traces
 from causality.batch.job import Job, Task
 from causality.batch.store import Store
 from causality.batch.trace_process import TraceProcesses
-from causality.batch.traces import find_traces
 from causality.findings.result_file import to_json
 from scripts.benchmarks.batch import found_groups
 from tests.causality.batch.campaign import (

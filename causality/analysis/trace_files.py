@@ -1,4 +1,4 @@
-"""Which files a batch takes as its traces."""
+"""Which files in a folder, a pattern or a list are traces."""
 
 import itertools
 import os
@@ -7,16 +7,31 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from bridge.errors import InputError, listing
-from bridge.traces import TRACE_SUFFIXES
-from causality.batch.summary import is_summary
+from bridge.traces import TRACE_SUFFIXES, TraceOptions, is_trace
 
 TracesLike = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
+SUMMARY = "summary.csv"
+"""The table that a batch writes. It is never a trace."""
+
+_SUMMARY_HEADING = b"trace,verdict,cause,variables"
+_OUTPUT_SUFFIXES = (".json", ".html", ".js")
 _WILDCARD = re.compile(r"[*?[]")
 _HIDDEN = (".", "~$")  # the second marks the lock file of an open workbook
 
 
-def find_traces(sources: TracesLike, out: Path, inputs: Iterable[Path]) -> dict[str, Path]:
+class TraceFiles(dict[str, Path]):
+    """Traces by name, and the names of the files beside them that are no traces."""
+
+    skipped: tuple[str, ...] = ()
+
+
+def find_traces(
+    sources: TracesLike,
+    out: Path | None = None,
+    inputs: Iterable[Path] = (),
+    options: TraceOptions | None = None,
+) -> TraceFiles:
     """The traces in folders, glob patterns and files, by their path within what holds them all.
 
     `inputs` are never traces, nor is anything in `out` unless the traces are looked for there.
@@ -28,21 +43,43 @@ def find_traces(sources: TracesLike, out: Path, inputs: Iterable[Path]) -> dict[
     expanded = [_expand(os.fspath(source)) for source in given]
     top = Path(os.path.commonpath([os.path.normpath(root) for root, _, _ in expanded]))
     barred = {each.resolve() for each in inputs}
-    if not top.resolve().is_relative_to(out.resolve()):
+    if out and not top.resolve().is_relative_to(out.resolve()):
         barred.add(out.resolve())
-    found: list[Path] = []
+    chosen: set[Path] = set()
+    candidates: set[Path] = set()
     for _, matches, any_suffix in expanded:
         for match in matches:
             if match.is_dir():
-                found += _walk(match, barred)
-            elif (any_suffix or _looks_like_trace(match)) and _is_allowed(match, barred):
-                found.append(match)
+                candidates.update(_walk(match, barred))
+            elif _is_allowed(match, barred):
+                (chosen if any_suffix else candidates).add(match)
+    chosen.update(
+        path
+        for path in candidates
+        if os.path.isdir(path) or is_trace(path, options or TraceOptions())  # noqa: PTH112
+    )
+    others = (path for path in candidates - chosen if not _is_output(path, out))
+    found = TraceFiles(sorted((os.path.relpath(path, top), path) for path in chosen))
+    found.skipped = tuple(sorted(os.path.relpath(path, top) for path in others))
     if not found:
+        only = f", only {listing(found.skipped)}" if found.skipped else ""
         raise InputError(
-            f"{listing(map(str, given))}: no trace is there. Traces end in "
+            f"{listing(map(str, given))}: no trace is there{only}. Traces end in "
             f"{listing(sorted(TRACE_SUFFIXES))}; for others give a pattern, such as 'runs/*.txt'."
         )
-    return dict(sorted((os.path.relpath(path, top), path) for path in found))
+    return found
+
+
+def is_summary(path: Path) -> bool:
+    """Whether a batch wrote this file."""
+    try:
+        if path.name != SUMMARY or not path.is_file():
+            return False
+        with path.open("rb") as file:
+            start = file.read(100)  # it may have been saved again from a spreadsheet
+        return _SUMMARY_HEADING in start.replace(b";", b",").replace(b'"', b"")
+    except OSError:
+        return False
 
 
 def _expand(source: str) -> tuple[Path, list[Path], bool]:
@@ -77,14 +114,16 @@ def _walk(folder: Path, barred: set[Path]) -> Iterator[Path]:
         return
     for entry in entries:
         if entry not in folders:
-            if _looks_like_trace(entry) and _is_allowed(entry, barred):
+            if _is_allowed(entry, barred):
                 yield entry
         elif entry.resolve() not in (each.resolve() for each in entry.parents):  # a link in a loop
             yield from _walk(entry, barred)
 
 
-def _looks_like_trace(path: Path) -> bool:
-    return path.suffix.lower() in TRACE_SUFFIXES
+def _is_output(path: Path, out: Path | None) -> bool:
+    """Whether it may be a result or a page of an earlier batch that wrote among its traces."""
+    inside = out is not None and path.parent.resolve().is_relative_to(out.resolve())
+    return inside and path.suffix in _OUTPUT_SUFFIXES
 
 
 def _is_allowed(path: Path, barred: set[Path]) -> bool:
