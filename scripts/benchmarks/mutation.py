@@ -73,10 +73,11 @@ class Subject:
             "suspects": {name: {} for name in suspects},
         }
 
-    def mutants(self, count: int) -> list[Mutant]:
+    def mutants(self, count: int, seed: str | None = None) -> list[Mutant]:
         """The first draws that show the effect."""
         with Model(self._fmu, workers=1) as model:
-            shown = (each for each in _draws(self._system) if self._shows_effect(model, each))
+            draws = _draws(self._system, seed or f"mutants {self._system.family}")
+            shown = (each for each in draws if self._shows_effect(model, each))
             return list(itertools.islice(shown, count))
 
     def repairable(self, mutant: Mutant) -> bool:
@@ -107,8 +108,8 @@ class Subject:
             return bool(effect_holds(problem, simulator.actual_run))
 
 
-def _draws(system: System) -> Iterator[Mutant]:
-    rng = random.Random(f"mutants {system.family}")
+def _draws(system: System, seed: str) -> Iterator[Mutant]:
+    rng = random.Random(seed)
     steps = round(system.stop_time / system.step_size)
     while True:
         variable = rng.choice(system.variables)

@@ -58,7 +58,8 @@ class Screen:
         def explained(weights: Floats) -> Floats:
             """For the interval from edge i to edge j, the product of its response with the data."""
             sums = np.concatenate([[0.0], np.cumsum(weights * overlap)])
-            return np.subtract(sums[None, :], sums[:, None], dtype=np.float64)
+            products: Floats = sums[None, :] - sums[:, None]
+            return products
 
         def product(first: Floats, second: Floats) -> Floats:
             """For each interval, the product of its responses under two sets of weights."""
