@@ -77,9 +77,7 @@ class Effect:
             uses_fails=syntax.uses_fails(formula),
             plan=plan,
             whole=Runs.whole({}, tubes, time),
-            can_give_nan=syntax.contains(
-                formula.root, syntax.Arithmetic, syntax.Unary, syntax.Course
-            ),
+            can_give_nan=any(map(_can_give_nan, syntax.walk(formula.root))),
         )
 
     def extended(self, time: Floats) -> "Effect":
@@ -220,6 +218,12 @@ def _judged(judge: Callable[[Runs], Truths], runs: Runs, count: int) -> Truths:
     with np.errstate(all="ignore"):
         results = judge(runs)
     return results if len(results) == count else results.repeat(count, axis=0)
+
+
+def _can_give_nan(node: syntax.Node) -> bool:
+    if isinstance(node, syntax.Unary):
+        return node.operator not in ("-", "abs")
+    return isinstance(node, syntax.Arithmetic | syntax.Course)
 
 
 def _side_by_side(parts: list[Floats]) -> Floats:
