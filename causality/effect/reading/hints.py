@@ -21,11 +21,11 @@ _SYMBOLS = {
     "<>": 'Write "!=" between two numbers, or "eventually" before a condition.',
     "[]": 'Write "always".',
     ":=": "Write the formula alone, without a name for it.",
-    "=": 'Write "==".',
+    "=": 'Write "==" to compare. A formula takes no name: leave out "out =".',
     "\N{EN DASH}": 'Write "-".',
 }
 _WORDS = {
-    "for": 'For "p for 3 s on end", write always[0, 3](p) inside eventually, or duration(p) >= 3.',
+    "for": 'For "p for 3 s on end", write duration(p) >= 3.',
     "within": 'For "q within 3 s of p", write always(p implies eventually[0, 3] q).',
     "never": 'For "never p", write always(not p).',
     "if": 'For "if p then q", write p implies q.',
@@ -96,14 +96,20 @@ def _misused_name(text: str, name: Token, found: Token) -> Mistake | None:
         )
     if found.value != "(":
         return None
+    if text.startswith("(t)", found.position):
+        return Mistake(
+            found.position,
+            'A signal takes no "(t)": write x or x[t]. Model time is "time", '
+            f"and the functions are: {', '.join(FUNCTIONS)}.",
+        )
     if name.value == "der":
         return Mistake(
             name.position,
             "der takes the name of one FMU variable, with no space: der(x). "
             "The slope of any term from step to step is rate(...).",
         )
-    if name.value.partition("[")[0] in FUNCTIONS:
-        return Mistake(name.position, f"A function takes no window. {_WINDOW}")
+    if (word := name.value.partition("[")[0]) in (*FUNCTIONS, "prev", "next"):
+        return Mistake(name.position, f"{word} takes no window. {_WINDOW}")
     return Mistake(
         name.position,
         f'"{name.written[:40]}" is not a function. Pick from: {", ".join(FUNCTIONS)}. {_BACKTICKS}',
@@ -120,15 +126,17 @@ def _misplaced(before: str, token: Token, wanted_operand: bool) -> str:
         return f'"," cannot stand here. {_NUMBERS} {_WINDOW}'
     if found == ")" and before.count("(") + before.count("[") <= before.count(")"):
         return 'This ")" closes no bracket. Remove it, or add the "(".'
+    if found == "|":
+        return '"|" means "or". An absolute value is abs(x).'
     if token.type == "STRAY":
         return f"{found!r} has no meaning in a formula. {_BACKTICKS}"
     if token.type in ("NOT", "QUANTIFIER", "NEIGHBOUR"):
         return f'"{found}" cannot stand here. Join conditions with "and", "or" or "implies".'
     if wanted_operand:
         return f'Something is missing before "{found}". Add a signal, a number or a condition.'
-    if found == ")" or re.search(r"\[[^],:]*$", before):
-        return f'"{found}" cannot stand here. {_WINDOW}'
-    return (
-        f'An operator is missing before "{found}". Add one, such as "*" or "and"; '
-        f"numbers take no unit but one of time, so convert to the signal's own unit. {_BACKTICKS}"
-    )
+    if found == ")" or before.rfind("[") > max(before.rfind("]"), before.rfind(")")):
+        return f'"{found}" cannot stand here. {_WINDOW} Its units are ns, us, ms, s, min, h and d.'
+    missing = f'An operator is missing before "{found}". Add one, such as "*" or "and"'
+    if token.type == "NAME" and re.search(r"(?<![\w.])[\d.]+\s*$", before):
+        return f"{missing}; numbers take no unit but one of time, so convert to the signal's unit."
+    return f"{missing}. {_BACKTICKS}"

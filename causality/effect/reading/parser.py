@@ -84,10 +84,8 @@ class _Builder:
     def implication(self, parts: list[Any]) -> Phrase:
         arrows = [arrow.written for arrow in parts[1::2]]
         for arrow, premise, conclusion in zip(arrows, parts[::2], parts[2::2], strict=False):
-            if arrow == "=>" and premise.operator == "or":
-                self._doubt('"a or b => c" is "(a or b) => c" here, but "a or (b => c)" in Breach')
-            if arrow == "=>" and isinstance(conclusion.node, syntax.Number):
-                raise Mistake(conclusion.position, '"=>" means "implies". "At least" is ">=".')
+            if arrow == "=>":
+                self._check_double_arrow(premise, conclusion)
         if len(arrows) > 1 and "->" in arrows:
             self._doubt('"a -> b -> c" is "a -> (b -> c)" here, but "(a -> b) -> c" in RTAMT')
         *premises, last = (part.condition() for part in parts[::2])
@@ -188,6 +186,19 @@ class _Builder:
     def window(self, parts: list[Any]) -> syntax.Window:
         opening, first, _, last, closing = parts
         return window_between(opening, first, last, closing)
+
+    def _check_double_arrow(self, premise: Phrase, conclusion: Phrase) -> None:
+        """`=>` is Breach's `implies`, and a common slip for `>=`."""
+        advice = '"=>" means "implies". "At least" is ">=".'
+        for side in (premise, conclusion):
+            if isinstance(
+                side.node, syntax.Number | syntax.Time | syntax.Unary | syntax.Arithmetic
+            ):
+                raise Mistake(side.position, advice)
+        if isinstance(premise.node, syntax.Signal) and isinstance(conclusion.node, syntax.Signal):
+            self.warnings.append(f'{advice} Between two signals, write "->" or ">=" to be plain.')
+        if premise.operator == "or":
+            self._doubt('"a or b => c" is "(a or b) => c" here, but "a or (b => c)" in Breach')
 
     def _doubt(self, reading: str) -> None:
         self.warnings.append(f"{reading}. Add brackets to say which is meant.")

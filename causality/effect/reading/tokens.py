@@ -57,7 +57,8 @@ def tokens(
     def may_be_variable(word: Token) -> bool:
         return variables is None or word.value in variables
 
-    found = [*_scan(text), Token("$END", "", "", len(text))]
+    statement = text.rstrip().removesuffix(";")
+    found = [*_scan(statement), Token("$END", "", "", len(text))]
     starts_operand = _starts_of_operands(found, may_be_variable)
     for index, token in enumerate(found):
         if token.type != "WORD":

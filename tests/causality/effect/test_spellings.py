@@ -14,6 +14,7 @@ from causality.effect.reading.grammar import FUNCTIONS, MEANINGS, RESERVED
     [
         ("G[0,20](a < 1)", "always[0, 20] a < 1"),
         ("F[0:20] a", "eventually[0, 20] a"),
+        ("always(a < 1); ", "always a < 1"),
         ("G F a", "always eventually a"),
         ("G(1, 2] a", "always(1, 2] a"),
         ("g[0,1] f [0.5,1] a", "always[0, 1] eventually[0.5, 1] a"),
@@ -77,12 +78,17 @@ def test_the_model_decides_where_the_place_of_a_word_cannot(text, variables, pla
 
 
 @pytest.mark.parametrize(
-    ("text", "tool"),
-    [("a -> b -> c", "RTAMT"), ("a or b => c", "Breach"), ("a xor b or c", "RTAMT")],
+    ("text", "other"),
+    [
+        ("a -> b -> c", "RTAMT"),
+        ("a or b => c", "Breach"),
+        ("a xor b or c", "RTAMT"),
+        ("a => b", '">="'),
+    ],
 )
-def test_a_grouping_on_which_tools_differ_gives_a_warning(text, tool):
+def test_what_others_read_differently_gives_a_warning(text, other):
     (warning,) = parse(text).warnings
-    assert tool in warning
+    assert other in warning
 
 
 @pytest.mark.parametrize("text", ["a -> (b -> c)", "(a or b) => c", "a implies b implies c"])
