@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bridge.arrays import Ends, Floats
 from bridge.errors import Failure, Fault, InputError, ModelError
 from bridge.model.sources import provide_binary
 from bridge.open_model import Model
@@ -16,19 +17,26 @@ from bridge.processes.worker import Monitor, Request
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.routes import Route, RouteKind
-from bridge.scenario.run import Run
+from bridge.scenario.run import Run, beyond_noise, repeat_last_row, same_run
 from bridge.scenario.wiring import Context, wire
 from bridge.stepping import compiled_loop
 from bridge.stepping.runner import Restart, Shortcuts
+from bridge.text import seconds
 
 _STEP_SECONDS = 60.0
 """How long one step of the actual run may take, unless a timeout is given."""
 _TIMEOUT_FACTOR, _LEAST_TIMEOUT = 20, 1.0
 _CHUNK_BYTES, _CHUNK_RUNS = 16 * 2**20, 64
+_REMEDIES = {
+    Fault.TIMEOUT: " If it is only slow, raise simulation_timeout.",
+    Fault.DISCARD: " A smaller step_size may help.",
+}
 
 
 class Simulator:
-    """Runs one model in one context. Making it runs the actual run, or raises.
+    """Runs one model in one context. Making it runs the actual run.
+
+    Where that fails it raises ModelError, unless it `may_fail`: `actual_run` then tells.
 
     `names` are the recorded signals: those asked for, then the holdable routes. Runs use a
     new process each until `prove_shortcuts` has found something faster that gives the same.
@@ -44,11 +52,14 @@ class Simulator:
         *,
         timeout: float | None = None,
         reference_loop: bool = False,
+        may_fail: bool = False,
     ) -> None:
         self.grid = grid
         holdable = [route.variable.name for route in routes if route.holdable]
         self.names = tuple(dict.fromkeys([*signals, *holdable]))
         self.runs = 0
+        self.noise = np.zeros(len(self.names))
+        """For each signal, the largest difference seen between repeats of the actual run."""
         self.shortcuts = self._fresh = Shortcuts(
             compiled=compiled_loop.AVAILABLE and not reference_loop
         )
@@ -63,6 +74,8 @@ class Simulator:
         self._limits = TimeLimits(timeout or _STEP_SECONDS, per_step=not timeout)
         try:
             self.actual_run, self.seconds = self._run_actual()
+            if self.actual_run.failure and not may_fail:
+                raise self.failure_error()
         except BaseException:
             self.close()
             raise
@@ -76,6 +89,10 @@ class Simulator:
     @property
     def timeout(self) -> float:
         return self._limits.seconds
+
+    @property
+    def deadline(self) -> float:
+        return self._limits.deadline
 
     @property
     def steps(self) -> int:
@@ -105,21 +122,35 @@ class Simulator:
         request = Request(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pauses)
         return self._map(request, batch)
 
+    def failure_error(self, advice: str = "") -> ModelError:
+        """The error that tells how the actual run failed."""
+        failure = self.actual_run.failure
+        assert failure
+        when = f"at {seconds(self.grid.label(failure.row))} s" if failure.row >= 0 else ""
+        remedy = _REMEDIES.get(failure.fault, "")
+        log = f"\nThe FMU's log:\n{failure.log}" if failure.log else " The FMU logged nothing."
+        return ModelError(
+            f"The actual run failed {when or 'as it started'}: {failure.detail}.{remedy}{advice}{log}"
+        )
+
     def check_deterministic(self) -> None:
-        """Raise ModelError unless a second actual run gives the very same signals."""
+        """Raise ModelError unless a second actual run agrees, but for noise in the last bits."""
         (again,) = self.run([()], fresh=True)
-        if again.failure:
-            how = f"A second run of it failed: {again.failure.detail}"
-        elif _same(again, self.actual_run):
+        if self._repeats_actual(again):
             return
-        else:
-            differs = again.signals.view(np.uint64) != self.actual.view(np.uint64)
+        differs = beyond_noise(self.actual, again.signals)
+        if differs.any() and not again.failure:
             row = int(differs.any(axis=0).argmax())
             signal = int(differs[:, row].argmax())
             how = (
-                f'Two runs of it differ in "{self.names[signal]}" at {self.grid.label(row):g} s: '
+                f'Two runs of it differ in "{self.names[signal]}" at '
+                f"{seconds(self.grid.label(row))} s: "
                 f"{self.actual.item(signal, row)!r} and {again.signals.item(signal, row)!r}"
             )
+        elif again.failure:
+            how = f"A second run of it failed: {again.failure.detail}"
+        else:
+            how = "A second run of it ended in another way"
         raise ModelError(
             f"The model is not deterministic, so no cause could be trusted. {how}. Give its "
             "random numbers a fixed seed, and keep clocks, threads and changing files out of it."
@@ -131,6 +162,8 @@ class Simulator:
         The trials should change parameters and start at different steps. Returns False, having
         proved nothing, where one of them fails even on a fresh instance.
         """
+        if self.actual_run.failure:  # a failure spoils its process, so there is none to prove
+            return True
         expected = self.run(trials, fresh=True)
         if any(each.failure for each in expected):
             return False
@@ -140,7 +173,10 @@ class Simulator:
             request = self._request._replace(shortcuts=shortcuts)
             # One at a time, so that they follow each other in one worker.
             if all(
-                _same(self._map(request, [each], retry=False)[0], run) for each, run in sequence
+                same_run(
+                    run, self._map(request, [each], retry=False)[0], exactly=not self.noise.any()
+                )
+                for each, run in sequence
             ):
                 self.shortcuts = shortcuts
                 break
@@ -151,7 +187,7 @@ class Simulator:
         """Whether each worker, after all that it has run, still gives the actual run."""
         runs = self.run([()] * self._pool.size)
         self.runs -= self._pool.size - 1  # so that the count does not depend on the workers
-        return all(_same(each, self.actual_run) for each in runs)
+        return all(map(self._repeats_actual, runs))
 
     def drop_shortcuts(self) -> bool:
         """Use a new process for every run from now on. Returns whether that is a change."""
@@ -187,20 +223,37 @@ class Simulator:
         lost = np.broadcast_to(np.nan, (len(self.names), self.grid.rows))
         return Run(lost if failure.signals is None else failure.signals, failure.row, failure)
 
+    def _repeats_actual(self, run: Run) -> bool:
+        """Whether it is the actual run again. What it differs by is noted as noise."""
+        if not same_run(self.actual_run, run, exactly=False):
+            return False
+        with np.errstate(invalid="ignore"):
+            differences = np.nan_to_num(np.abs(run.signals - self.actual))
+        self.noise = np.maximum(self.noise, differences.max(axis=1))
+        return True
+
     def _run_actual(self) -> tuple[Run, float]:
+        """The actual run, and how long it would take if it reached the last row."""
+        began = time.monotonic()
         (run,) = self.run([()])
-        if not (failure := run.failure):
-            return run, self._pool.seconds
-        if failure.fault is Fault.UNLOADABLE:
-            raise InputError(failure.detail)
-        when = f"at {self.grid.label(failure.row):g} s" if failure.row >= 0 else "as it started"
-        advice = {
-            Fault.TERMINATED: " Set stop_time to before that.",
-            Fault.TIMEOUT: " If it is only slow, raise simulation_timeout.",
-            Fault.DISCARD: " A smaller step_size may help.",
-        }.get(failure.fault, "")
-        log = f"\nThe FMU's log:\n{failure.log}" if failure.log else " The FMU logged nothing."
-        raise ModelError(f"The actual run failed {when}: {failure.detail}.{advice}{log}")
+        took = time.monotonic() - began if run.failure else self._pool.seconds
+        if run.failure and run.failure.fault is Fault.UNLOADABLE:
+            raise InputError(run.failure.detail)
+        if run.failure and run.failure.signals is None and run.last_row > 0:
+            run = self._with_lost_rows(run)
+        return run, took * self.grid.steps / max(1, run.last_row)
+
+    def _with_lost_rows(self, run: Run) -> Run:
+        """Repeat an actual run whose process was lost, and stop it before that happens."""
+        stand_in, monitor = self._pool.save(np.array(run.signals)), self._pool.save(_StopAtPause())
+        self._files += [stand_in, monitor]
+        for row in (run.last_row, run.last_row - 1):  # it may have crashed as the row was read
+            request = Request(self._request.wiring, self._fresh, stand_in, monitor, (row,))
+            (signals,) = self._map(request, [()])
+            if not isinstance(signals, Run):
+                repeat_last_row(signals, row)
+                return run._replace(signals=signals)
+        return run
 
     def _notices(self, routes: Sequence[Route]) -> Iterator[str]:
         if not compiled_loop.AVAILABLE:
@@ -234,7 +287,11 @@ class Simulator:
             yield self._fresh._replace(restart=restart)
 
 
-def _same(first: Run, second: Run) -> bool:
-    if first.failure or second.failure or first.last_row != second.last_row:
-        return False
-    return np.array_equal(first.signals.view(np.uint64), second.signals.view(np.uint64))
+class _StopAtPause:
+    """A monitor that ends each run at its first pause, and reports its signals."""
+
+    def settled(self, signals: Floats, actual: Floats, row: int) -> bool:
+        return True
+
+    def judge(self, signals: Floats, actual: Floats, ends: Ends | None) -> list[Any]:
+        return list(signals)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from bridge.arrays import Floats
-from bridge.errors import InputError, listing
+from bridge.errors import Fault, InputError, listing
 from bridge.model.system import System
 from bridge.open_model import Model
 from bridge.scenario.columns import match_columns
@@ -18,12 +18,15 @@ from bridge.scenario.context import (
 )
 from bridge.scenario.grid import Grid
 from bridge.scenario.routes import Route
+from bridge.scenario.run import Run, ends_of
 from bridge.scenario.wiring import Context
 from bridge.simulator import Simulator
 from bridge.traces import Column, read_trace
 from causality.analysis.settings import Analysis
 from causality.analysis.suspects import Endogenous, resolve_suspects
-from causality.effect import Effect, Formula, parse, signal_names, tube_names
+from causality.effect import Effect, Formula, parse, signal_names, tube_names, uses_fails
+
+_TO_EXPLAIN = ' To explain that failure, write effect = "fails()".'
 
 
 @attrs.frozen(eq=False)
@@ -49,9 +52,14 @@ class Problem:
     def routes(self) -> list[Route]:
         return [suspect.route for suspect in self.suspects.values()]
 
-    def simulator(self, signals: Sequence[str], *, reference_loop: bool = False) -> Simulator:
-        """Run the actual run, recording `signals` and the suspects that can be held."""
-        return Simulator(
+    def simulator(
+        self, signals: Sequence[str], *, reference_loop: bool = False, may_fail: bool = False
+    ) -> Simulator:
+        """Run the actual run, recording `signals` and the suspects that can be held.
+
+        Raises ModelError where that fails without showing the effect, unless it `may_fail`.
+        """
+        simulator = Simulator(
             self.model,
             self.grid,
             self.context,
@@ -59,7 +67,29 @@ class Problem:
             signals,
             timeout=self.analysis.search.simulation_timeout,
             reference_loop=reference_loop,
+            may_fail=True,
         )
+        failure = simulator.actual_run.failure
+        if not failure or may_fail or self._shows_effect(simulator):
+            return simulator
+        simulator.close()
+        explainable = self.stated_effect and failure.fault is not Fault.TIMEOUT
+        raise simulator.failure_error(_TO_EXPLAIN if explainable else "")
+
+    def effect_holds(self, run: Run) -> bool | None:
+        """For a run that records the effect's signals first. None where it is not decided."""
+        signals, ends = run.signals[None, : len(self.effect.names)], ends_of([run])
+        if not self.effect.defined(signals, ends)[0]:
+            return None
+        return bool(self.effect.holds(signals, ends)[0])
+
+    def _shows_effect(self, simulator: Simulator) -> bool:
+        effect, run = self.stated_effect, simulator.actual_run
+        if not effect or simulator.names[: len(effect.names)] != tuple(effect.names):
+            return False
+        if effect.uses_fails and run.failure and run.failure.fault is Fault.TIMEOUT:
+            return False  # it may only be slow
+        return bool(self.effect_holds(run))
 
 
 def open_model(analysis: Analysis, workers: int | None = None) -> Model:
@@ -67,7 +97,7 @@ def open_model(analysis: Analysis, workers: int | None = None) -> Model:
 
 
 def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Problem:
-    """Check everything. A problem that is not `for_search` may lack the effect and suspects."""
+    """Check everything. One that is not `for_search` may lack the effect, suspects and bounds."""
     system = model.system
     key = "requirement" if analysis.requirement else "effect"
     formula = _formula(analysis, key, system)
@@ -115,7 +145,7 @@ def _formula(analysis: Analysis, key: str, system: System) -> Formula | None:
         formula = parse(text)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    if not signal_names(formula):
+    if not signal_names(formula) and not uses_fails(formula):
         raise InputError(f"{key} names no signal of the model, so nothing could change it.")
     for name in signal_names(formula):
         system.signal(name, f"{key}:")

@@ -1,4 +1,4 @@
-"""AC1: the effect holds in the actual run, and the re-simulation agrees with the trace."""
+"""AC1: the effect holds in the actual run, as the trace has it too."""
 
 import attrs
 import numpy as np
@@ -8,17 +8,19 @@ from bridge.errors import ModelError, listing
 from bridge.scenario.context import build_context, is_continuous, resample
 from bridge.scenario.grid import Grid
 from bridge.simulator import Simulator
+from bridge.text import seconds
 from bridge.traces import Column
 from causality.analysis.problem import Problem
 from causality.effect import Effect
 from causality.findings.records import SignalMatch, Verdict
 from causality.findings.series import thinned
 
-_COMPARED_VALUES = 10_000_000
+COMPARED_VALUES = 10_000_000
 _COMPARED_SIGNALS = 200
 _SIGNALS_DRAWN = 8
 _EXACT = 1e-6
 """A relative error that float32 explains."""
+_CLEARLY_BETTER = 10  # by judgement: a wrong alignment rarely gains as much as a factor of 2
 
 
 def align(problem: Problem) -> tuple[Problem, list[SignalMatch]]:
@@ -26,7 +28,7 @@ def align(problem: Problem) -> tuple[Problem, list[SignalMatch]]:
 
     In FMPy's result files a row shows the input of the step before. Nothing in a file says so.
     """
-    names = _comparable(problem)
+    names = comparable(problem)
     if not names:
         return problem, []
     comparisons, error = _compare(problem, names)
@@ -44,33 +46,12 @@ def align(problem: Problem) -> tuple[Problem, list[SignalMatch]]:
         context=build_context(system, problem.grid, {**problem.recorded, **earlier}, parameters),
         warnings=(*problem.warnings, notice),
     )
-    try:
-        other_comparisons, other_error = _compare(shifted, names)
-    except ModelError:
-        return problem, comparisons
-    return (shifted, other_comparisons) if other_error < error / 10 else (problem, comparisons)
+    other_comparisons, other_error = _compare(shifted, names)
+    better = len(other_comparisons) >= len(comparisons) and other_error < error / _CLEARLY_BETTER
+    return (shifted, other_comparisons) if better else (problem, comparisons)
 
 
-def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[str]]:
-    """None where the effect holds in the actual run, or else the verdict. Also warnings."""
-    effect = problem.effect
-    actual = simulator.actual[None, : len(effect.names)]
-    if not effect.defined(actual)[0]:
-        raise ModelError(_undefined(problem, actual[0]))
-    shown = _shown_in_trace(problem, actual[0], 1)
-    if not effect.holds(actual)[0]:
-        if not shown and (refinement := _samples_per_step(problem)) > 1:
-            shown = _shown_in_trace(problem, actual[0], refinement)
-        return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
-    if shown is False:
-        return None, [
-            "The re-simulation shows the effect, but the trace's own signals do not. "
-            "The causes explain the re-simulation."
-        ]
-    return None, []
-
-
-def _comparable(problem: Problem) -> list[str]:
+def comparable(problem: Problem) -> list[str]:
     """The recorded signals that the model computes: the effect's first, then outputs."""
     variables, feeds = problem.model.system.variables, problem.model.system.feeds()
     first = problem.stated_effect.names if problem.stated_effect else ()
@@ -81,13 +62,14 @@ def _comparable(problem: Problem) -> list[str]:
         or variables[name].address in feeds
     ]
     names.sort(key=lambda name: (name not in first, variables[name].causality != "output"))
-    return names[: max(len(first), min(_COMPARED_SIGNALS, _COMPARED_VALUES // problem.grid.rows))]
+    return names[: max(len(first), min(_COMPARED_SIGNALS, COMPARED_VALUES // problem.grid.rows))]
 
 
 def _compare(problem: Problem, names: list[str]) -> tuple[list[SignalMatch], float]:
     """Each signal's comparison, the earliest divergence first, and the summed relative error."""
-    with problem.simulator(names) as simulator:
-        signals = dict(zip(simulator.names, simulator.actual, strict=True))
+    with problem.simulator(names, may_fail=True) as simulator:
+        reached = simulator.actual[:, : simulator.actual_run.last_row + 1]
+        signals = dict(zip(simulator.names, reached, strict=True))
     compared = [each for name in names if (each := _comparison(problem, name, signals[name]))]
     comparisons = sorted(
         (comparison for comparison, _ in compared),
@@ -101,12 +83,12 @@ def _compare(problem: Problem, names: list[str]) -> tuple[list[SignalMatch], flo
 
 def _comparison(problem: Problem, name: str, simulated: Floats) -> tuple[SignalMatch, float] | None:
     """Compared at the trace's own times, so that a coarse trace is not blamed for its gaps."""
-    grid, column = problem.grid, problem.recorded[name]
+    grid, column = attrs.evolve(problem.grid, steps=len(simulated) - 1), problem.recorded[name]
     variable = problem.model.system.variables[name]
     slack = (1e-3 * grid.step + 2.0**-23 * np.abs(column.time)) / grid.step
     position = (column.time - grid.start) / grid.step
     inside = (position > -slack) & (position < grid.steps + slack) & np.isfinite(column.values)
-    if not inside.any():
+    if not (len(simulated) and inside.any()):
         return None
     time, recorded = column.time[inside], column.values[inside]
     position, slack = position[inside], slack[inside]
@@ -149,12 +131,33 @@ def _one_row_earlier(column: Column) -> Column:
     return Column(column.time, np.append(column.values[1:], column.values[-1]), column.unit)
 
 
+def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[str]]:
+    """None where the effect holds in the actual run, or else the verdict. Also warnings."""
+    effect, run = problem.effect, simulator.actual_run
+    actual = run.signals[: len(effect.names)]
+    if (holds := problem.effect_holds(run)) is None:
+        raise ModelError(_undefined(problem, actual))
+    if holds and run.last_row < problem.grid.steps:
+        return None, []  # a trace cannot say how its run ended
+    shown = _shown_in_trace(problem, actual, 1)
+    if not holds:
+        if not shown and (refinement := _samples_per_step(problem)) > 1:
+            shown = _shown_in_trace(problem, actual, refinement)
+        return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
+    if shown is False:
+        return None, [
+            "The re-simulation shows the effect, but the trace's own signals do not. "
+            "The causes explain the re-simulation."
+        ]
+    return None, []
+
+
 def _samples_per_step(problem: Problem) -> int:
     """How much finer than the grid the trace has the effect's signals."""
     times = [problem.recorded[n].time for n in problem.effect.names if n in problem.recorded]
     gaps = [np.median(gaps) for time in times if len(gaps := np.diff(np.unique(time)))]
     wanted = problem.grid.step / float(min(gaps, default=np.inf))
-    return max(1, round(min(wanted, _COMPARED_VALUES / problem.grid.rows)))
+    return max(1, round(min(wanted, COMPARED_VALUES / problem.grid.rows)))
 
 
 def _shown_in_trace(problem: Problem, actual: Floats, refinement: int) -> bool | None:
@@ -162,7 +165,7 @@ def _shown_in_trace(problem: Problem, actual: Floats, refinement: int) -> bool |
     effect, coarse = problem.effect, problem.grid
     names = [name for name in effect.names if name in problem.recorded]
     if refinement == 1:  # the inputs are the trace's already
-        names = [name for name in _comparable(problem) if name in names]
+        names = [name for name in comparable(problem) if name in names]
     if not names:
         return None
     grid = Grid(coarse.start, coarse.step / refinement, coarse.steps * refinement)
@@ -196,6 +199,6 @@ def _undefined(problem: Problem, actual: Floats) -> str:
     row = int(wrong.any(axis=0).argmax())
     signal = int(wrong[:, row].argmax())
     return (
-        f'The actual run failed at {grid.label(row):g} s: "{problem.effect.names[signal]}" is '
+        f'The actual run failed at {seconds(grid.label(row))} s: "{problem.effect.names[signal]}" is '
         f"{actual[signal, row]}. A smaller step_size may help."
     )

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from causality.cli.options import AnalysisFile, TraceFile
-from causality.cli.terminal import say, warn
+from causality.cli.terminal import Status, say, warn
 
 
 def simulate(
@@ -21,14 +21,18 @@ def simulate(
     from bridge.traces import write_csv
     from causality.analysis.analysis_file import as_analysis, located
     from causality.files import check_writable, replacing
-    from causality.operations import simulate as operation
+    from causality.operations.simulate import simulate_until_failure
 
     settings = as_analysis(analysis, trace)
     check_writable(output, [analysis, *settings.paths.values()])
     with located(analysis):
-        run = operation.simulate(settings)
+        run = simulate_until_failure(settings)
     warn(run.warnings)
     with replacing(output) as draft:
         write_csv(draft, run.time, run.signals)
     verdict = {None: "", True: " The failure occurs.", False: " The failure does not occur."}
     say(f"Wrote {len(run.time):,} rows to {output}.{verdict[run.effect_occurred]}")
+    if run.failure:
+        say(run.failure)
+    if run.failure and not run.effect_occurred:
+        raise Exit(Status.FAILED)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.scenario.run import Run
+from bridge.scenario.run import Run, ends_of
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.counterfactuals.space import Domain, Space
@@ -16,16 +16,15 @@ def lay_out(problem: Problem, simulator: Simulator) -> Space:
         name: Domain(suspect, actual_steps(problem, simulator, name), granularity)
         for name, suspect in problem.suspects.items()
     }
-    decided = effect.decided_at(simulator.actual[: len(effect.names)])
+    decided = effect.decided_at(
+        simulator.actual[: len(effect.names)], ends_of([simulator.actual_run])
+    )
     return Space(domains, problem.grid, decided, effect.horizon)
 
 
 def effect_holds(problem: Problem, run: Run) -> bool | None:
-    """None for a run that failed or is not finite."""
-    if run.failure:
-        return None
-    signals = run.signals[None, : len(problem.effect.names)]
-    return bool(problem.effect.holds(signals)[0]) if problem.effect.defined(signals)[0] else None
+    """None for a run that does not decide it: one that failed first, or is not finite."""
+    return problem.effect_holds(run)
 
 
 def actual_rows(problem: Problem, simulator: Simulator, name: str) -> Floats:
