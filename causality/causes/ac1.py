@@ -199,6 +199,7 @@ def _undefined(problem: Problem, actual: Floats) -> str:
     row = int(wrong.any(axis=0).argmax())
     signal = int(wrong[:, row].argmax())
     return (
-        f'The actual run failed at {seconds(grid.label(row))} s: "{problem.effect.names[signal]}" is '
+        f"The actual run failed at {seconds(grid.label(row))} s: "
+        f'"{problem.effect.names[signal]}" is '
         f"{actual[signal, row]}. A smaller step_size may help."
     )

@@ -25,6 +25,15 @@ class Observation:
 
 
 @attrs.frozen(kw_only=True)
+class Edge:
+    """The normal course in the rows next to a slice's own, which an exact replay needs too."""
+
+    before: tuple[float, ...] = ()
+    """One value for each row by which the variable shows a step's value later."""
+    after: float
+
+
+@attrs.frozen(kw_only=True)
 class Defect:
     """A least set of variables, each over its intervals, whose return to normal removes the effect.
 
@@ -45,8 +54,8 @@ class Defect:
     """The part of the run's departure from normal that is left once it is restored."""
     earlier: tuple[Observation, ...] = ()
     """What cannot be forced, departs no later, and does not follow it. The change may lie there."""
-    edges: tuple[float, ...] = attrs.field(default=(), repr=False)
-    """For each slice, the normal value in the one row that its steps leave out."""
+    edges: tuple[Edge, ...] = attrs.field(default=(), repr=False)
+    """One for each slice."""
     signals: Mapping[str, Series] = attrs.field(factory=dict, repr=False)
     """The run in which it is restored: the variables of its chain, and the effect's signals."""
     explanation: Explanation | None = attrs.field(default=None, repr=False)
@@ -88,6 +97,8 @@ class Diagnosis:
     """How many recorded runs span the band. 0 for a simulated normal."""
     passed_over: tuple[str, ...] = ()
     """The recorded runs in which the effect occurs, or that could not be used."""
+    states: bool = False
+    """States were forced that the analysis does not name, so their FMUs ran as Model Exchange."""
     departing: int = 0
     """How many variables that can be forced depart."""
     first_departures: tuple[Observation, ...] = ()

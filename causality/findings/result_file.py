@@ -6,23 +6,34 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import attrs
 
 from bridge.errors import InputError
 from causality.analysis.paths import table_paths, with_table_paths
 from causality.files import write_text
-from causality.findings.records import FORMAT, Findings
-
-Found = TypeVar("Found", bound=Findings)
+from causality.findings.records import FORMAT
 
 
-def save_result(result: Findings, path: str | os.PathLike[str]) -> None:
+class Stored(attrs.AttrsInstance, Protocol):
+    """What every kind of result file holds."""
+
+    @property
+    def analysis(self) -> Mapping[str, Any]: ...
+
+    @property
+    def hashes(self) -> Mapping[str, str]: ...
+
+
+Found = TypeVar("Found", bound=Stored)
+
+
+def save_result(result: Stored, path: str | os.PathLike[str]) -> None:
     write_text(path, to_json(result, Path(path).absolute().parent))
 
 
-def to_json(result: Findings, folder: Path | None = None) -> str:
+def to_json(result: Stored, folder: Path | None = None) -> str:
     """One line per field. `folder`, where the file goes, lets it move along with its model."""
     fields = _plain(result) | ({"folder": str(folder)} if folder else {})
     lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in fields.items())
@@ -50,7 +61,7 @@ def from_json(text: str, path: Path, kind: type[Found]) -> Found:
         raise InputError(f"{path} is damaged: {cattrs.transform_error(error)[0]}.") from None
     if isinstance(folder := fields.get("folder"), str):
         moved = _relocated(result.analysis, folder, path.absolute().parent)
-        result = attrs.evolve(result, analysis=moved)
+        result = attrs.evolve(result, analysis=moved)  # type: ignore[misc]
     return result
 
 

@@ -8,17 +8,17 @@ import attrs
 
 from bridge.errors import listing
 from bridge.open_model import Model
-from bridge.simulator import Simulator
+from bridge.text import seconds
 from causality.analysis.analysis_file import AnalysisLike, as_analysis, located, to_table
 from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.provenance import hashes, versions
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
 from causality.causes.safeguards import Inquiry, Progress
-from causality.counterfactuals.actual import actual_rows, lay_out
+from causality.counterfactuals.actual import lay_out
+from causality.counterfactuals.actual_record import actual_record, variable_info
 from causality.counterfactuals.space import Space
-from causality.findings.records import ActualRun, SignalMatch, VariableInfo, Verdict
-from causality.findings.series import thinned
+from causality.findings.records import SignalMatch, VariableInfo, Verdict
 from causality.result import Result
 
 
@@ -79,7 +79,7 @@ def explain_on(
             warnings=(*warnings, *doubts(comparison, space)),
             comparison=tuple(comparison),
             variables=_variables(problem, space, comparison),
-            run=_run(problem, simulator),
+            run=actual_record(problem, simulator),
             analysis=to_table(analysis),
             seed=analysis.search.seed,
             hashes=digests,
@@ -112,8 +112,8 @@ def _divergence(comparison: Sequence[SignalMatch]) -> Iterator[str]:
         others = f" So do {listing(c.signal for c in diverging[1:])}." if diverging[1:] else ""
         yield (
             f'The re-simulation deviates from the trace: "{first.signal}" from '
-            f"{first.diverges_at:g} s on, by up to {first.deviation:.3g}.{others} Check the "
-            "parameters, inputs and step_size, or raise tolerance."
+            f"{seconds(first.diverges_at or 0)} s on, by up to {first.deviation:.3g}.{others} "
+            "Check the parameters, inputs and step_size, or raise tolerance."
         )
 
 
@@ -130,15 +130,8 @@ def _fixed_suspects(space: Space) -> Iterator[str]:
 def _variables(
     problem: Problem, space: Space, comparison: Sequence[SignalMatch]
 ) -> dict[str, VariableInfo]:
-    described = {}
-    for name in [*problem.suspects, *problem.effect.names, *(c.signal for c in comparison)]:
-        variable = problem.model.system.variables[name]
-        described[name] = VariableInfo(
-            kind=variable.kind,
-            unit=variable.unit,
-            description=variable.description,
-            items=variable.items,
-        )
+    names = [*problem.suspects, *problem.effect.names, *(each.signal for each in comparison)]
+    described = {name: variable_info(problem.model.system.variables[name]) for name in names}
     for name, suspect in problem.suspects.items():
         domain = space.domains[name]
         described[name] = attrs.evolve(
@@ -148,19 +141,3 @@ def _variables(
             bounds=(domain.low, domain.high),
         )
     return described
-
-
-def _run(problem: Problem, simulator: Simulator) -> ActualRun:
-    grid, effect, rows = problem.grid, problem.effect, problem.grid.time
-    signals = {name: actual_rows(problem, simulator, name) for name in problem.suspects}
-    signals |= zip(effect.names, simulator.actual, strict=False)
-    return ActualRun(
-        start=grid.start,
-        stop=grid.label(grid.steps),
-        step=grid.step,
-        effect_signals=effect.names,
-        thresholds=dict(effect.thresholds),
-        signals={name: thinned(rows, values) for name, values in signals.items()},
-        references={name: thinned(rows, values) for name, values in effect.references.items()},
-        tubes=dict(effect.tubes),
-    )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from causality.findings.records import Findings, VariableInfo, Verdict
+from causality.findings.result_file import Stored
 from causality.report.drawing import unit_of
 
 
@@ -11,7 +12,7 @@ def was_searched(result: Findings) -> bool:
     return result.verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)
 
 
-def files(result: Findings) -> dict[str, str]:
+def files(result: Stored) -> dict[str, str]:
     """File names by the key that names each. Their folders stay out of a page that is passed on."""
     members = {f"fmus.{name}": path for name, path in result.analysis.get("fmus", {}).items()}
     named = {**result.analysis, **members}
