@@ -126,12 +126,12 @@ class Simulator:
         """The error that tells how the actual run failed."""
         failure = self.actual_run.failure
         assert failure
-        when = f"at {seconds(self.grid.label(failure.row))} s" if failure.row >= 0 else ""
+        when = (
+            f"at {seconds(self.grid.label(failure.row))} s" if failure.row >= 0 else "as it started"
+        )
         remedy = _REMEDIES.get(failure.fault, "")
         log = f"\nThe FMU's log:\n{failure.log}" if failure.log else " The FMU logged nothing."
-        return ModelError(
-            f"The actual run failed {when or 'as it started'}: {failure.detail}.{remedy}{advice}{log}"
-        )
+        return ModelError(f"The actual run failed {when}: {failure.detail}.{remedy}{advice}{log}")
 
     def check_deterministic(self) -> None:
         """Raise ModelError unless a second actual run agrees, but for noise in the last bits."""

@@ -142,7 +142,7 @@ def _formula(analysis: Analysis, key: str, system: System) -> Formula | None:
     if not (text := getattr(analysis, key)):
         return None
     try:
-        formula = parse(text)
+        formula = parse(text, system.variables)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     if not signal_names(formula) and not uses_fails(formula):

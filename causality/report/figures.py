@@ -77,7 +77,7 @@ class Runs:
         formula = result.analysis.get("effect") or result.analysis.get("requirement")
         self._margins = {
             margin: margin.course(self._run.signals, self._run)
-            for margin in thresholds.margins(str(formula))
+            for margin in thresholds.margins(str(formula), tuple(self._run.effect_signals))
         }
 
     def figure(self, cause: Cause | None) -> Spec:
