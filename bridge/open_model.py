@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from bridge.errors import InputError
+from bridge.model.archive import is_package
 from bridge.processes.supervised import Supervisor
 
 if TYPE_CHECKING:
-    from bridge.model.system import Blueprint
     from bridge.processes.pool import Pool
 
 PathLike = str | os.PathLike[str]
@@ -50,12 +50,13 @@ class Model:
             # Imported here, while the server does its own imports.
             from bridge.model.system import Blueprint, Connection, assemble
 
-            if isinstance(source, Mapping):
-                links = [Connection(*ends) for ends in (connections or {}).items()]
-                blueprint = Blueprint(self.files, links)
+            if "" in self.files and is_package(self.files[""]):
+                from bridge.model.ssp.package import read_package
+
+                self.system = read_package(self.files[""], self.folder, parameters)
             else:
-                blueprint = read_blueprint(self.files[""], self.folder)
-            self.system = assemble(blueprint, self.folder, parameters)
+                links = [Connection(*ends) for ends in (connections or {}).items()]
+                self.system = assemble(Blueprint(self.files, links), self.folder, parameters)
             self._cleanup = stack.pop_all()
 
     @functools.cached_property
@@ -72,14 +73,3 @@ class Model:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-
-def read_blueprint(path: Path, folder: Path) -> "Blueprint":
-    """The blueprint of one FMU, or of an SSP package, which is unpacked into `folder`."""
-    from bridge.model.system import Blueprint
-
-    if path.suffix.lower() == ".ssp" or (path / "SystemStructure.ssd").is_file():
-        from bridge.model.ssp import read_package
-
-        return read_package(path, folder / "package")
-    return Blueprint({"": path})

@@ -25,6 +25,11 @@ def digest(path: Path) -> str:
     return hashlib.sha256(os.fsencode(listing)).hexdigest()
 
 
+def is_package(path: Path) -> bool:
+    """Whether it is an SSP package, an extracted one, or the description of one's system."""
+    return path.suffix.lower() in (".ssp", ".ssd") or (path / "SystemStructure.ssd").is_file()
+
+
 def unpack(path: Path, folder: Path) -> None:
     """Put the contents of a zip file, or a copy of an extracted one, into the new `folder`."""
     try:

@@ -198,13 +198,14 @@ class ModelXml:
 
 
 def _translate_fmi1(attributes: dict[str, str]) -> None:
-    """FMI 1 makes "parameter" a variability, and calculates one that has no fixed start value."""
+    """FMI 1 makes "parameter" a variability, and calculates one that has no start value."""
     causality = attributes.get("causality")
     attributes["causality"] = causality if causality in ("input", "output") else "local"
     attributes["initial"] = "exact" if "start" in attributes else "calculated"
     if attributes.setdefault("variability", "continuous") == "parameter":
-        given = "start" in attributes and is_true(attributes.get("fixed", "true"))
-        attributes["causality"] = "parameter" if given else "calculatedParameter"
+        attributes["causality"] = "parameter" if "start" in attributes else "calculatedParameter"
+        if "start" in attributes and not is_true(attributes.get("fixed", "true")):
+            attributes["initial"] = "approx"  # a guess, though 20-sim writes this of all parameters
         attributes["variability"] = "fixed"
 
 

@@ -31,9 +31,6 @@ class Blueprint:
 
     fmus: Mapping[str, Path]
     connections: Sequence[Connection] = ()
-    parameters: Mapping[str, float | str] = attrs.field(factory=dict)
-    experiment: Experiment | None = None
-    warnings: tuple[str, ...] = ()
 
 
 @attrs.frozen(eq=False)
@@ -88,7 +85,8 @@ class System:
 
     def start_value(self, variable: Variable) -> float | None:
         """None where the model calculates it, or it is no number."""
-        given = self.parameters.get(variable.name, variable.start)
+        names = [each.name for each in (variable, *self.aliases[variable.address])]
+        given = next((self.parameters[n] for n in names if n in self.parameters), variable.start)
         known = variable.numeric and (variable.presettable or variable.variability == "constant")
         return given if known and not isinstance(given, str) else None
 
@@ -123,21 +121,24 @@ def assemble(
                 f'two FMUs give a variable the name "{taken[0]}". Rename FMU "{name}".'
             )
         variables |= own
-    warnings = [*blueprint.warnings, *(w for fmu in members.values() for w in fmu.warnings)]
     system = System(
         members=members,
         variables=variables,
         connections=tuple(blueprint.connections),
-        parameters=blueprint.parameters,
-        experiment=blueprint.experiment
-        or common_experiment([fmu.experiment for fmu in members.values()]),
-        warnings=(),
+        parameters={},
+        experiment=_common_experiment([fmu.experiment for fmu in members.values()]),
+        warnings=tuple(warning for fmu in members.values() for warning in fmu.warnings),
     )
-    warnings += _check_connections(system)
+    return checked(system)
+
+
+def checked(system: System) -> System:
+    """Refuse connections that cannot work, and add warnings about doubtful ones."""
+    warnings = [*system.warnings, *_check_connections(system)]
     return attrs.evolve(system, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def common_experiment(experiments: list[Experiment]) -> Experiment:
+def _common_experiment(experiments: list[Experiment]) -> Experiment:
     """The span that all cover, at the finest step."""
     return Experiment(
         start=max((each.start for each in experiments if each.start is not None), default=None),
@@ -147,7 +148,6 @@ def common_experiment(experiments: list[Experiment]) -> Experiment:
 
 
 def _check_connections(system: System) -> list[str]:
-    """Refuse connections that cannot work, and return warnings about doubtful ones."""
     driven: dict[Address, Connection] = {}
     warnings = []
     for connection in system.connections:
@@ -155,13 +155,15 @@ def _check_connections(system: System) -> list[str]:
         source = system.signal(connection.output, "connection end")
         written = f'connection "{sink.name}" = "{source.name}"'
         for end, wanted in ((sink, "input"), (source, "output")):
-            if end.causality != wanted:
+            if end.causality != wanted and not (source.boundary or sink.boundary):
                 raise InputError(
                     f'{written}: "{end.name}" is {end.role}, not an {wanted}. '
                     'Write each connection as "input" = "output".'
                 )
         scaled = (connection.factor, connection.offset) != (1, 0)
-        if sink.kind != source.kind or (scaled and sink.kind != "real"):
+        # Some exporters have no enumerations, and write integers for them.
+        fitting = sink.kind == source.kind or {sink.kind, source.kind} == {"integer", "enumeration"}
+        if not fitting or (scaled and sink.kind != "real"):
             raise InputError(
                 f"{written}: the input is {sink.kind} and the output is {source.kind}. "
                 "Connect variables of one type, and scale only real ones."
@@ -178,8 +180,15 @@ def _check_connections(system: System) -> list[str]:
                 f"{written} passes {source.type} to an input of type {sink.type}, so a value "
                 f"outside {low:.0f} to {high:.0f} would arrive wrong."
             )
-        if sink.unit and source.unit and not same_unit(sink.unit, source.unit) and not scaled:
+        if not scaled and _differ_in_unit(source, sink):
             warnings.append(
                 f"{written} passes {source.unit} to an input in {sink.unit}, unconverted."
             )
     return warnings
+
+
+def _differ_in_unit(source: Variable, sink: Variable) -> bool:
+    given, wanted = source.unit_definition, sink.unit_definition
+    if not (given and wanted) or same_unit(given.name, wanted.name):
+        return False
+    return given.to(wanted, source.relative or sink.relative) != (1, 0)

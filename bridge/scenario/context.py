@@ -1,7 +1,6 @@
-"""The context of a run: its grid, and its inputs and parameters from a trace and the user."""
+"""The context of a run: its inputs and parameters from a trace and the user."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -11,51 +10,10 @@ from bridge.model.system import System
 from bridge.model.variables import Variable
 from bridge.scenario.grid import ROUNDING, Grid
 from bridge.scenario.routes import Route, Router
+from bridge.text import seconds
 from bridge.traces import Column
 
-_DEFAULT_STEPS = 1000  # where nothing gives a step; simulation tools default to 500 or so
-_FEW_STEPS = 50  # by judgement: with fewer rows, a trace more likely lists corners than samples
-
-
-def choose_grid(
-    system: System,
-    recorded: Mapping[str, Column],
-    start: float | None,
-    stop: float | None,
-    step: float | None,
-) -> tuple[Grid, list[str]]:
-    """The grid and warnings about it. What is not given comes from the trace, then the model."""
-    warnings = []
-    times = [column.time for column in recorded.values() if column.time[-1] > column.time[0]]
-    proposed = system.experiment
-    if start is None:
-        start = _plain(min(time[0] for time in times)) if times else proposed.start or 0.0
-    asked_stop = stop
-    if stop is None:
-        stop = _plain(max(time[-1] for time in times)) if times else proposed.stop
-    if stop is None:
-        raise InputError(
-            f"{system.title} proposes no stop time and there is no trace. Set stop_time."
-        )
-    internal = max((fmu.internal_step or 0 for fmu in system.fmus), default=0)
-    if step is None:
-        spacing = _even_step(max(times, key=len)) if times else None
-        step = spacing or proposed.step or internal
-        if spacing and stop - start < _FEW_STEPS * spacing and not (proposed.step or internal):
-            warnings.append(
-                f"The step size is the spacing of the trace's rows, {spacing:g} s, which gives "
-                "few steps. Set step_size if the model needs shorter ones."
-            )
-    if not step:
-        step = (stop - start) / _DEFAULT_STEPS
-        warnings.append(f"Nothing gives a step size, so {step:g} s is used. Set step_size.")
-    grid = Grid.spanning(start, stop, step)
-    if asked_stop is not None and stop - grid.stop > ROUNDING * step:
-        warnings.append(
-            f"stop_time ({stop:g}) is not a whole number of steps from start_time, "
-            f"so the run ends at {grid.label(grid.steps):g} s."
-        )
-    return grid, [*warnings, *_step_warnings(system, step)]
+_FLOAT32, _FLOAT64 = 2.0**-23, 2.0**-52  # their relative precision
 
 
 def build_context(
@@ -108,9 +66,11 @@ def missing_inputs(system: System, context: Mapping[str, object], routes: list[R
 def resample(column: Column, grid: Grid, *, continuous: bool) -> Floats:
     """A column on the grid: interpolated or held, and after the jump where a time repeats."""
     wanted, values = grid.time, column.values
-    # Times that were rounded or stored as float32 are meant to lie on the grid.
+    # Times that were rounded or stored as float32 are meant to lie on the grid. Times so late
+    # that float32 could not tell the steps apart, such as those since 1970, were not stored so.
     nearest = grid.start + np.rint((column.time - grid.start) / grid.step) * grid.step
-    slack = np.minimum(ROUNDING * grid.step + 2.0**-23 * np.abs(column.time), 0.25 * grid.step)
+    precision = _FLOAT32 if _FLOAT32 * abs(grid.start) < grid.step else _FLOAT64
+    slack = np.minimum(ROUNDING * grid.step + precision * np.abs(column.time), 0.25 * grid.step)
     time = np.maximum.accumulate(
         np.where(np.abs(column.time - nearest) <= slack, nearest, column.time)
     )
@@ -139,7 +99,7 @@ def _from_trace(variable: Variable, column: Column, grid: Grid) -> float | Float
     if wrong.any():
         row = int(wrong.argmax())
         raise InputError(
-            f"{where} is {values[row]:g} at {grid.label(row):g} s, which {variable.role} of type "
+            f"{where} is {values[row]:g} at {seconds(grid.label(row))} s, which {variable.role} of type "
             f"{variable.type} cannot take. Mend the trace, or give it a value in [parameters]."
         )
     if (values != values[0]).any():
@@ -156,44 +116,3 @@ def _from_trace(variable: Variable, column: Column, grid: Grid) -> float | Float
         return variable.start if rounded and value == np.float32(variable.start).item() else value
 
 
-def _even_step(time: Floats) -> float | None:
-    """The spacing of a time column whose rows, events apart, are evenly spaced.
-
-    Two rows are the ends of a ramp, and say nothing about steps.
-    """
-    distinct = np.unique(time)
-    gaps = np.diff(distinct)
-    usual = float(np.median(gaps))
-    if len(gaps) < 2 or np.mean(np.abs(gaps - usual) <= 0.1 * usual) < 0.7:
-        return None
-    regular = gaps[np.abs(gaps - usual) <= 0.4 * usual]
-    span = float(distinct[-1] - distinct[0])
-    whole = span / max(1, round(span / float(regular.mean())))
-    for step in (usual, whole):  # prefer a round step that the rows really lie on
-        plain = float(f"{step:.3g}")
-        position = (distinct - distinct[0]) / plain
-        if np.mean(np.abs(position - np.rint(position)) < 0.02) > 0.7:
-            return plain
-    return _plain(whole)
-
-
-def _plain(value: float) -> float:
-    """The decimal number that a value stands for, where it was stored as float32 or summed up."""
-    short = float(f"{value:.6g}")
-    near = math.isclose(short, value, rel_tol=1e-11) or np.float32(short).item() == value
-    return short if near else float(value)
-
-
-def _step_warnings(system: System, step: float) -> Iterator[str]:
-    for fmu in dict.fromkeys(system.fmus):
-        internal, proposed = fmu.internal_step, fmu.experiment.step
-        if internal and abs(step / internal - max(1, round(step / internal))) > ROUNDING:
-            yield (
-                f"step_size ({step:g} s) is not a whole multiple of the fixed internal step of "
-                f"{fmu.path.name} ({internal:g} s), so its outputs may lag or freeze."
-            )
-        elif not internal and fmu.co_simulation and proposed and step > proposed * (1 + ROUNDING):
-            yield (
-                f"step_size ({step:g} s) is longer than the {proposed:g} s that {fmu.path.name} "
-                "proposes. Check that a smaller step gives the same run."
-            )

@@ -8,6 +8,7 @@ import numpy as np
 from bridge import limits
 from bridge.arrays import Floats
 from bridge.errors import InputError
+from bridge.text import seconds
 
 ROUNDING = 1e-6
 """Two times that differ by less than this part of a step are the same time."""
@@ -27,22 +28,22 @@ class Grid:
         if not step > 0:
             raise InputError(f"step_size is {step:g}, and must be above 0.")
         if not stop > start:
-            raise InputError(f"stop_time ({stop:g}) must lie after start_time ({start:g}).")
+            raise InputError(f"stop_time ({seconds(stop)}) must lie after start_time ({seconds(start)}).")
         count = (stop - start) / step
         if count > limits.STEPS:
             raise InputError(
-                f"{start:g} s to {stop:g} s at step_size {step:g} is {count:.3g} steps, and the "
+                f"{seconds(start)} s to {seconds(stop)} s at step_size {step:g} is {count:.3g} steps, and the "
                 f"limit is {limits.STEPS:,}. Raise step_size or shorten the run."
             )
-        steps = math.floor(count + ROUNDING)
+        steps = math.floor(count + ROUNDING + min(math.ulp(stop) / step, 1e-3))
         if steps < 1:
             raise InputError(
-                f"step_size ({step:g}) is longer than the run ({start:g} s to {stop:g} s). "
+                f"step_size ({step:g}) is longer than the run ({seconds(start)} s to {seconds(stop)} s). "
                 "Lower step_size or raise stop_time."
             )
         if math.ulp(max(abs(start), abs(stop))) > step * 1e-3:
             raise InputError(
-                f"step_size ({step:g}) is too small to tell times near {stop:g} s apart. "
+                f"step_size ({step:g}) is too small to tell times near {seconds(stop)} s apart. "
                 "Let the run start near 0."
             )
         return cls(float(start), float(step), steps)
@@ -64,7 +65,7 @@ class Grid:
 
     def label(self, row: int) -> float:
         """The time of a row without its rounding error: 0.3, not 0.30000000000000004."""
-        return round(self.at(row), 9 - math.floor(math.log10(self.step))) + 0.0
+        return float(seconds(round(self.at(row), 9 - math.floor(math.log10(self.step)))))
 
     def row(self, time: float) -> int | None:
         """The row at `time`, or None where the grid has no such point."""

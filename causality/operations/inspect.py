@@ -11,6 +11,7 @@ from bridge.model.sources import needs_compiling, obstacle
 from bridge.model.system import System
 from bridge.open_model import Model
 from bridge.scenario.routes import Route, Router
+from bridge.text import seconds
 from causality.analysis.analysis_file import load_analysis, located
 from causality.analysis.problem import open_model
 from causality.analysis.settings import Suspect
@@ -75,7 +76,7 @@ def _capabilities(fmu: Fmu) -> Iterator[str]:
 def _proposed_run(system: System) -> Iterator[str]:
     run = system.experiment
     times = {"start_time": run.start, "stop_time": run.stop, "step_size": run.step}
-    if given := [f"{key} = {value:g}" for key, value in times.items() if value is not None]:
+    if given := [f"{key} = {seconds(value)}" for key, value in times.items() if value is not None]:
         yield f"Proposed run: {', '.join(given)}"
 
 

@@ -1,0 +1,1 @@
+"""Read SSP packages: systems of FMUs, with their connections and parameter values."""
