@@ -99,8 +99,8 @@ def _from_trace(variable: Variable, column: Column, grid: Grid) -> float | Float
     if wrong.any():
         row = int(wrong.argmax())
         raise InputError(
-            f"{where} is {values[row]:g} at {seconds(grid.label(row))} s, which {variable.role} of type "
-            f"{variable.type} cannot take. Mend the trace, or give it a value in [parameters]."
+            f"{where} is {values[row]:g} at {seconds(grid.label(row))} s, which {variable.role} of "
+            f"type {variable.type} cannot take. Mend the trace, or give it a value in [parameters]."
         )
     if (values != values[0]).any():
         if variable.tunable:
@@ -114,5 +114,3 @@ def _from_trace(variable: Variable, column: Column, grid: Grid) -> float | Float
     rounded = not variable.tunable or variable.causality == "parameter"
     with np.errstate(over="ignore"):
         return variable.start if rounded and value == np.float32(variable.start).item() else value
-
-

@@ -28,17 +28,19 @@ class Grid:
         if not step > 0:
             raise InputError(f"step_size is {step:g}, and must be above 0.")
         if not stop > start:
-            raise InputError(f"stop_time ({seconds(stop)}) must lie after start_time ({seconds(start)}).")
-        count = (stop - start) / step
+            raise InputError(
+                f"stop_time ({seconds(stop)}) must lie after start_time ({seconds(start)})."
+            )
+        count, span = (stop - start) / step, f"{seconds(start)} s to {seconds(stop)} s"
         if count > limits.STEPS:
             raise InputError(
-                f"{seconds(start)} s to {seconds(stop)} s at step_size {step:g} is {count:.3g} steps, and the "
+                f"{span} at step_size {step:g} is {count:.3g} steps, and the "
                 f"limit is {limits.STEPS:,}. Raise step_size or shorten the run."
             )
         steps = math.floor(count + ROUNDING + min(math.ulp(stop) / step, 1e-3))
         if steps < 1:
             raise InputError(
-                f"step_size ({step:g}) is longer than the run ({seconds(start)} s to {seconds(stop)} s). "
+                f"step_size ({step:g}) is longer than the run ({span}). "
                 "Lower step_size or raise stop_time."
             )
         if math.ulp(max(abs(start), abs(stop))) > step * 1e-3:

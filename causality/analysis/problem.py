@@ -9,18 +9,14 @@ from bridge.errors import Fault, InputError, listing
 from bridge.model.system import System
 from bridge.open_model import Model
 from bridge.scenario.columns import match_columns
-from bridge.scenario.context import (
-    build_context,
-    choose_grid,
-    is_continuous,
-    missing_inputs,
-    resample,
-)
+from bridge.scenario.context import build_context, is_continuous, missing_inputs, resample
 from bridge.scenario.grid import Grid
+from bridge.scenario.grid_choice import choose_grid
 from bridge.scenario.routes import Route
 from bridge.scenario.run import Run, ends_of
 from bridge.scenario.wiring import Context
 from bridge.simulator import Simulator
+from bridge.text import seconds
 from bridge.traces import Column, read_trace
 from causality.analysis.settings import Analysis
 from causality.analysis.suspects import Endogenous, resolve_suspects
@@ -93,7 +89,12 @@ class Problem:
 
 
 def open_model(analysis: Analysis, workers: int | None = None) -> Model:
-    return Model(analysis.fmu or analysis.fmus, analysis.connections, workers=workers)
+    return Model(
+        analysis.fmu or analysis.fmus,
+        analysis.connections,
+        workers=workers,
+        parameters=analysis.parameters,
+    )
 
 
 def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Problem:
@@ -107,7 +108,7 @@ def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Proble
         raise InputError(
             "[suspects] names no variable. `fmucause inspect` lists those it can name."
         )
-    suspects, warnings = resolve_suspects(system, analysis.suspects)
+    suspects, warnings = resolve_suspects(system, analysis.suspects, need_bounds=for_search)
 
     recorded: dict[str, Column] = {}
     if analysis.trace is not None:
@@ -115,9 +116,8 @@ def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Proble
         needed = signal_names(formula) if formula else ()
         recorded, notes = match_columns(system, trace, analysis.columns, needed)
         warnings += [*trace.warnings, *notes]
-    grid, notes = choose_grid(
-        system, recorded, analysis.start_time, analysis.stop_time, analysis.step_size
-    )
+    times = (analysis.start_time, analysis.stop_time, analysis.step_size)
+    grid, notes = choose_grid(system, recorded, *times, own_steps=analysis.coupling != "0.1")
     context = build_context(system, grid, recorded, analysis.parameters)
     warnings += notes
     if analysis.trace is not None:
@@ -169,7 +169,8 @@ def _references(
         if not _covers(columns[name], grid):
             raise InputError(
                 f'{trace.source}: the reference for "{name}" does not cover the run, '
-                f"{grid.start:g} s to {grid.stop:g} s. Set start_time and stop_time within it."
+                f"{seconds(grid.start)} s to {seconds(grid.stop)} s. "
+                "Set start_time and stop_time within it."
             )
     return {
         name: resample(columns[name], grid, continuous=is_continuous(system.variables[name]))

@@ -2,19 +2,21 @@
 
 import fnmatch
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 import attrs
 
 from bridge.errors import InputError, listing
 from bridge.model.system import System
+from bridge.model.variables import Address
 from bridge.scenario.routes import Route, Router
 from causality.analysis.settings import Suspect
 
 
 @attrs.frozen
 class Endogenous:
-    """A suspect, which is the paper's endogenous variable. Its bounds are finite or relative."""
+    """A suspect, which is the paper's endogenous variable, with its route and its bounds."""
 
     route: Route
     low: float
@@ -23,19 +25,25 @@ class Endogenous:
 
 
 def resolve_suspects(
-    system: System, suspects: Mapping[str, Suspect]
+    system: System, suspects: Mapping[str, Suspect], *, need_bounds: bool = True
 ) -> tuple[dict[str, Endogenous], list[str]]:
-    """Each suspect by its variable's name, and warnings. A name wins over a pattern."""
+    """Each suspect by its variable's name, and warnings. A name wins over a pattern.
+
+    Without `need_bounds`, a bound that nothing gives stays infinite.
+    """
     router, warnings = Router(system), list[str]()
     resolved: dict[str, Endogenous] = {}
-    owners: dict[object, str] = {}
-    patterns = [name for name in suspects if name not in system.variables and _is_pattern(name)]
-    for written in [*(name for name in suspects if name not in patterns), *patterns]:
+    owners: dict[Address, str] = {}
+    patterns = {name for name in suspects if name not in system.variables and _is_pattern(name)}
+    fed: dict[Address, list[Address]] = defaultdict(list)
+    for sink, connection in system.feeds().items():
+        fed[system.variables[connection.output].address].append(sink)
+    for written in sorted(suspects, key=lambda name: name in patterns):
         suspect = suspects[written]
         port = (suspect.override.value, suspect.override.activate) if suspect.override else None
         for name in _expand(router, written) if written in patterns else [written]:
             route = router.route(name, constant=suspect.constant, port=port, called="suspect")
-            claims = _claims(system, route)
+            claims = _claims(route, fed)
             if owner := next((owners[claim] for claim in claims if claim in owners), None):
                 if written in patterns:
                     continue
@@ -44,7 +52,8 @@ def resolve_suspects(
                     "the two ends of a connection, or share a port. Keep one."
                 )
             owners |= dict.fromkeys(claims, name)
-            resolved[name] = Endogenous(route, *_bounds(route, suspect, warnings), suspect)
+            low, high = _bounds(route, suspect, need_bounds, warnings)
+            resolved[name] = Endogenous(route, low, high, suspect)
     return resolved, warnings
 
 
@@ -68,18 +77,15 @@ def _expand(router: Router, pattern: str) -> list[str]:
     return names
 
 
-def _claims(system: System, route: Route) -> list[object]:
+def _claims(route: Route, fed: Mapping[Address, list[Address]]) -> list[Address]:
     """What a route forces. Two inputs that one output feeds can be forced apart."""
     address = route.variable.address
-    fed = [
-        system.variables[connection.input].address
-        for connection in system.connections
-        if system.variables[connection.output].address == address
-    ]
-    return [address, *fed, *(end.address for end in route.port or ())]
+    return [address, *fed.get(address, ()), *(end.address for end in route.port or ())]
 
 
-def _bounds(route: Route, suspect: Suspect, warnings: list[str]) -> tuple[float, float]:
+def _bounds(
+    route: Route, suspect: Suspect, needed: bool, warnings: list[str]
+) -> tuple[float, float]:
     variable = route.variable
     where = f'suspect "{variable.name}"'
     minimum, maximum = route.declared_bounds
@@ -95,6 +101,8 @@ def _bounds(route: Route, suspect: Suspect, warnings: list[str]) -> tuple[float,
 
     missing = [key for key, bound in (("min", low), ("max", high)) if math.isinf(bound)]
     if missing and not (suspect.relative or suspect.margin):
+        if not needed:
+            return low, high
         raise InputError(
             f"{where} has no {' and no '.join(missing)}, and the FMU declares none. Give bounds, "
             "as in { min = 0, max = 10 }, or { relative = 0.2 } for 20 % about the actual value."

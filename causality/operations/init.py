@@ -14,7 +14,8 @@ from bridge.model.system import System
 from bridge.model.variables import Address
 from bridge.open_model import Model
 from bridge.scenario.columns import match_columns
-from bridge.scenario.context import choose_grid, missing_inputs
+from bridge.scenario.context import missing_inputs
+from bridge.scenario.grid_choice import choose_grid
 from bridge.scenario.routes import Route, RouteKind, Router
 from bridge.traces import Column, Trace, read_trace
 from causality.analysis.search_settings import Search

@@ -14,8 +14,8 @@ from bridge.errors import InputError
 from bridge.model.archive import digest
 from bridge.model.sources import provide_binary
 from bridge.open_model import Model
-from bridge.scenario.context import choose_grid
 from bridge.scenario.grid import Grid
+from bridge.scenario.grid_choice import choose_grid
 from bridge.scenario.routes import RouteKind, Router
 from bridge.stepping.runner import Shortcuts
 from fmus.build import MODELS, build_fmu, write_archive

@@ -1,6 +1,8 @@
 """SSP packages, written here around our own FMUs."""
 
+import io
 import math
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -9,13 +11,14 @@ from numpy.testing import assert_array_equal
 
 from bridge.errors import InputError
 from bridge.model.fmu import Experiment
-from bridge.model.ssp import read_package
+from bridge.model.ssp.package import files_beside, read_package
 from bridge.model.system import Connection
 from bridge.open_model import Model
 from bridge.scenario.context import build_context
 from bridge.scenario.grid import Grid
 from bridge.simulator import Simulator
-from fmus.build import build_fmu
+from fmus.build import build_fmu, write_archive
+from tests.bridge.rig import members_of
 
 MODELS = Path(__file__).parents[2] / "models"
 NAMESPACES = " ".join(
@@ -132,13 +135,13 @@ def test_a_package_runs_with_its_values_and_transformation(pack, tmp_path, extra
 
 @pytest.mark.parametrize("ends", [("a.y", "b.u"), ("b.u", "a.y")])
 def test_a_connection_may_be_written_in_either_direction(read, ends):
-    blueprint = read(connections=link(*ends, linear(2, 1)))
-    assert blueprint.connections == [Connection("b.u", "a.y", 2, 1)]
+    system = read(connections=link(*ends, linear(2, 1)))
+    assert system.connections == (Connection("b.u", "a.y", 2, 1),)
 
 
 def test_later_bindings_win_and_the_systems_win_over_a_components(read):
     first = inline({"gain": real(1), "offset": real(0.1), "u": real(1), "held": real(1)})
-    blueprint = read(
+    system = read(
         {"resources/late.ssv": values({"offset": real(0.2), "u": real(2), "held": real(2)})},
         a=bindings(first, '<ParameterBinding source="resources/late.ssv"/>'),
         b=bindings(inline({"mass": real(7)}, 'prefix="body."')),
@@ -147,20 +150,20 @@ def test_later_bindings_win_and_the_systems_win_over_a_components(read):
         ),
     )
     expected = {"a.gain": 1, "a.offset": 0.2, "a.u": 3, "a.held": 4, "b.body.mass": 7}
-    assert (blueprint.parameters, blueprint.warnings) == (expected, ())
+    assert (system.parameters, system.warnings) == (expected, ())
 
 
 def test_a_value_for_no_variable_is_ignored_with_a_warning(read):
-    blueprint = read(a=bindings(inline({"gian": real(1)})))
-    assert not blueprint.parameters
-    assert "a.gian" in blueprint.warnings[0]
+    system = read(a=bindings(inline({"gian": real(1)})))
+    assert not system.parameters
+    assert "a.gian" in system.warnings[0]
 
 
 def test_a_value_is_converted_to_its_variables_unit(read):
     grams = '<ssc:Unit name="g"><ssc:BaseUnit kg="1" factor="0.001"/></ssc:Unit>'
     given = {"body.mass": real(2500, "g"), "u": real(0.002, "kV"), "gain": real(3, "dB")}
-    blueprint = read(a=bindings(inline(given, units=grams)))
-    assert blueprint.parameters == {"a.body.mass": 2.5, "a.u": 2, "a.gain": 3}
+    system = read(a=bindings(inline(given, units=grams)))
+    assert system.parameters == {"a.body.mass": 2.5, "a.u": 2, "a.gain": 3}
 
 
 @pytest.mark.parametrize(
@@ -168,6 +171,7 @@ def test_a_value_is_converted_to_its_variables_unit(read):
     [
         (("kV", "V"), "", "", (1000, 0)),
         (("kV", "V"), linear(2, 0), "", (2000, 0)),
+        (("kV", "V"), linear(2, 5), "", (2000, 5)),
         (("degC", "K"), "", "", (1, 273.15)),
         (("K", "degC"), "", "", (1, -273.15)),
         (("kg", "V"), linear(2, 1), 'suppressUnitConversion="true"', (2, 1)),
@@ -191,6 +195,10 @@ def test_a_connection_converts_units(read, units, inner, attributes, expected):
             + "</DefaultExperiment>",
             Experiment(2, 3, 1e-3),
         ),
+        (osp('<FixedStepMaster stepSize="0.02"/>'), Experiment(0, 1, 0.02)),
+        (osp('<unknown:FixedStepMaster stepSize="0.02"/>'), Experiment(0, 1, 0.02)),
+        (osp('<FixedStepMaster stepSize="0.02"/><Note>R & D</Not>'), Experiment(0, 1, 0.02)),
+        (osp('<FixedStepMaster stepSize="fast"/>'), Experiment(0, 1, 0.1)),
     ],
 )
 def test_the_experiment_is_the_packages_and_then_the_fmus(read, root, expected):
@@ -201,14 +209,123 @@ def test_drawings_notes_and_unused_system_connectors_are_ignored(read):
     notes = (
         '<Annotations><ssc:Annotation type="org.example"><System/></ssc:Annotation></Annotations>'
     )
-    blueprint = read(
+    system = read(
         a=f"<!-- a remark --><ElementGeometry/>{notes}",
         connections=link(inner="<ConnectionGeometry/>"),
         system=f"{connector('spare', 'V')}<SystemGeometry/><GraphicalElements/><MetaData/>",
         root=notes,
     )
-    assert list(blueprint.fmus) == ["a", "b"]
-    assert blueprint.connections == [Connection("b.u", "a.y")]
+    assert list(system.members) == ["a", "b"]
+    assert system.connections == (Connection("b.u", "a.y"),)
+
+
+def connectors_of(*connectors):
+    listed = (f'<Connector name="{name}" kind="{kind}"/>' for name, kind in connectors)
+    return f"<Connectors>{''.join(listed)}</Connectors>"
+
+
+def nested_system(connections, more=""):
+    """A system around the FMUs c and d, with the connectors in, k and out."""
+    fmus = "".join(f'<Component name="{name}" source="resources/three.fmu"/>' for name in "cd")
+    connectors = connectors_of(("in", "input"), ("k", "parameter"), ("out", "output"))
+    return f"""<System name="inner">{connectors}{more}
+      <Elements>{fmus}</Elements><Connections>{connections}</Connections></System>"""
+
+
+def mapped(parameters, *entries, attributes=""):
+    listed = "".join(
+        f'<MappingEntry source="{source}" target="{target}">{rule}</MappingEntry>'
+        for source, target, rule in entries
+    )
+    mapping = f"<ParameterMapping><ParameterMapping>{listed}</ParameterMapping></ParameterMapping>"
+    return bindings(
+        inline(parameters, attributes).replace("</ParameterB", f"{mapping}</ParameterB")
+    )
+
+
+def test_connections_pass_through_the_connectors_of_a_nested_system(read):
+    inside = link(".in", "c.u", linear(2, 1)) + link("d.held", ".in") + link("c.y", ".out")
+    outside = link("a.y", "inner.in", linear(10, 3)) + link("inner.out", "b.u")
+    system = read(more=nested_system(inside), connections=outside)
+    assert list(system.members) == ["a", "b", "inner.c", "inner.d"]
+    assert set(system.connections) == {
+        Connection("inner.in", "a.y", 10, 3),
+        Connection("inner.c.u", "a.y", 20, 7),
+        Connection("inner.d.held", "a.y", 10, 3),
+        Connection("b.u", "inner.c.y"),
+    }
+    assert system.variables["inner.out"].address == system.variables["inner.c.y"].address
+
+
+def test_a_value_for_a_connector_reaches_the_variable_and_the_outermost_wins(read):
+    nested = nested_system(
+        link(".k", "c.gain"), bindings(inline({"k": real(2), "c.gain": real(3)}))
+    )
+    system = read(
+        more=nested,
+        connections=link(".k", "inner.k"),
+        system=connectors_of(("k", "parameter"))
+        + bindings(inline({"k": real(4), "inner.d.gain": real(5)})),
+    )
+    assert system.parameters == {"inner.c.gain": 4, "inner.d.gain": 5}
+    assert system.start_value(system.variables["k"]) == 4
+
+
+def test_a_mapping_renames_and_transforms_and_drops_the_rest(read):
+    table = (
+        '<{0}MappingTransformation><MapEntry source="{1}" target="{2}"/></{0}MappingTransformation>'
+    )
+    given = {
+        "volts": real(0.002, "kV"),
+        "on": 'Boolean value="true"',
+        "speed": 'Enumeration value="fast"',
+        "offset": real(0.5),
+    }
+    binding = mapped(
+        given,
+        ("x.volts", "u", linear(3, 1)),
+        ("x.volts", "gain", ""),
+        ("x.on", "negate", table.format("Boolean", "true", "false")),
+        ("x.speed", "gear", table.format("Enumeration", "fast", "high")),
+        ("x.absent", "held", ""),
+        attributes='prefix="x."',
+    )
+    expected = {"a.u": 7, "a.gain": 0.002, "a.negate": 0, "a.gear": "high"}
+    assert read(a=binding).parameters == expected
+
+
+@pytest.mark.parametrize("source", ["../beside.fmu", "beside.fmu"])
+def test_a_source_may_lie_beside_the_package(pack, tmp_path, source):
+    beside = Path(shutil.copy(build_fmu(MODELS / "kinds.c", fmi=2), tmp_path / "beside.fmu"))
+    path = pack(structure(**component(source)))
+    assert read_package(path, tmp_path / "p").members["c"].path == beside
+    assert files_beside(path) == (beside,)
+
+
+def test_a_component_may_be_another_package(pack, tmp_path):
+    nested = pack(structure(connections=link(), a=bindings(inline({"gain": real(2)})))).read_bytes()
+    attributes = 'name="c" source="nested.ssp" type="application/x-ssp-package"'
+    more = f"<Component {attributes}>{bindings(inline({'a.gain': real(3)}))}</Component>"
+    system = read_package(pack(structure(more=more), {"nested.ssp": nested}), tmp_path / "p")
+    assert system.connections == (Connection("c.b.u", "c.a.y"),)
+    assert system.parameters == {"c.a.gain": 3}
+
+
+def test_values_may_lie_inside_the_component(read):
+    members = members_of(build_fmu(MODELS / "kinds.c", fmi=2))
+    write_archive(
+        packed := io.BytesIO(), members | {"extra/p.ssv": values({"gain": real(6)}).encode()}
+    )
+    binding = bindings('<ParameterBinding source="extra/p.ssv" sourceBase="component"/>')
+    more = f'<Component name="c" source="c.fmu">{binding}</Component>'
+    assert read({"c.fmu": packed.getvalue()}, more=more).parameters == {"c.gain": 6}
+
+
+def test_a_component_runs_as_its_implementation_and_step_hint_say(read):
+    hint = osp('<StepSizeHint value="0.5"/>')
+    members = read(a=hint, **component(attributes='implementation="ModelExchange"')).members
+    assert members["a"].fixed_step == 0.5
+    assert (bool(members["b"].co_simulation), bool(members["c"].co_simulation)) == (True, False)
 
 
 def component(source="resources/three.fmu", attributes="", name="c"):
@@ -219,16 +336,13 @@ def bound(parameters, attributes=""):
     return {"b": bindings(inline(parameters, attributes))}
 
 
-MAPPED = '<ParameterBinding><ParameterMapping source="m.ssm"/></ParameterBinding>'
 REFUSED = {
-    'the nested System "inner" is not supported': {"more": '<System name="inner"/>'},
     "SignalDictionaries is not supported": {"system": "<SignalDictionaries/>"},
     'SignalDictionaryReference "bus"': {"more": '<SignalDictionaryReference name="bus"/>'},
-    "ParameterMapping is not supported": {"a": bindings(MAPPED)},
     "BooleanMappingTransformation": {
         "connections": link("a.lit", "b.flag", "<ssc:BooleanMappingTransformation/>")
     },
-    'the system connector "out"': {"connections": link("a.y", ".out")},
+    'the system has no connector "out"': {"connections": link("a.y", ".out")},
     "does not join an output and an input": {"connections": link("a.y", "b.gain")},
     "startIndices is not supported": {"connections": link(attributes='startIndices="1"')},
     'no component "c"': {"connections": link("c.y")},
@@ -237,29 +351,26 @@ REFUSED = {
     'offset is "nan"': {"connections": link(inner=linear(1, math.nan))},
     'factor is "inf"': {"connections": link(inner=linear(math.inf, 0))},
     'in kg and "b.u" in V, and no conversion': {"a": connector("y", "kg"), "connections": link()},
-    "before or after the LinearTransformation": {
-        "a": connector("y", "kV"),
-        "connections": link(inner=linear(1, 5)),
-    },
     'the unit kV for "b.u", which is in V': {"b": connector("u", "kV"), "connections": link()},
-    '"../other.fmu", which lies outside': component("../other.fmu"),
-    '"%2e%2e/other.fmu", which lies outside': component("%2e%2e/other.fmu"),
-    '"/other.fmu", which lies outside': component("/other.fmu"),
-    '"file:other.fmu", which lies outside': component("file:other.fmu"),
-    '"lost.fmu" is not in the package': component("lost.fmu"),
+    '"../other.fmu" is neither in the package nor beside it': component("../other.fmu"),
+    '"/other.fmu", which is no relative path': component("/other.fmu"),
+    '"file:other.fmu", which is no relative path': component("file:other.fmu"),
+    '"lost.fmu" is neither in the package': component("lost.fmu"),
+    "includes itself": component("SystemStructure.ssd", 'type="application/x-ssp-definition"'),
+    '"b.u" is already driven': {"connections": link() + link("a.x")},
     "pair.ssp/SystemStructure.ssd is no model": component("SystemStructure.ssd"),
     "Component has no source": component(""),
     'two components are named "a"': component(name="a"),
-    "of type application/x-ssp-package": component(attributes='type="application/x-ssp-package"'),
-    'implementation="ModelExchange"': component(attributes='implementation="ModelExchange"'),
-    'sourceBase="component"': bound({}, 'sourceBase="component"'),
+    "of type text/x-modelica": component(attributes='type="text/x-modelica"'),
+    'implementation="ScheduledExecution"': component(
+        attributes='implementation="ScheduledExecution"'
+    ),
     'type="text/csv"': bound({}, 'type="text/csv"'),
     'the Binary parameter "label"': bound({"label": 'Binary value="00"'}),
     'the array "b.weights"': bound({"weights": 'Float64 value="1 2 3"'}),
     'value is "yes". Write true or false': bound({"negate": 'Boolean value="yes"'}),
     'parameter "gain" has no value': bound({"gain": "Real"}),
     "given in lb, and no conversion to its unit": bound({"body.mass": real(1, "lb")}),
-    "the OSP annotation StepSizeHint": {"a": osp('<StepSizeHint value="0.5"/>')},
 }
 
 
@@ -277,11 +388,12 @@ def test_what_cannot_be_honoured_is_refused_by_name(read, message):
         (None, "has no SystemStructure.ssd at its top"),
         ("", "SystemStructure.ssd cannot be read"),
         (structure()[:400], "SystemStructure.ssd cannot be read"),
+        (structure(a="<unknown:Part/>"), "Namespace prefix unknown on Part is not defined"),
         (values({}), "holds a ParameterSet, not a SystemStructureDescription"),
         ("<SystemStructureDescription/>", "one System with components is needed"),
         (f'<!DOCTYPE x [<!ENTITY gain "3">]>{structure()}', "has a DOCTYPE"),
     ],
-    ids=["absent", "empty", "cut off", "another kind", "no system", "entities"],
+    ids=["absent", "empty", "cut off", "prefix", "another kind", "no system", "entities"],
 )
 def test_a_damaged_package_is_refused(pack, tmp_path, ssd, message):
     with pytest.raises(InputError, match=message):
