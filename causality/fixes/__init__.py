@@ -1,0 +1,1 @@
+"""Changes that can be relied on: a fix for a cause, and a repair for many traces."""

@@ -1,0 +1,146 @@
+"""For each cause: whether its witness lasts, whether it is fragile, and a fix."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from bridge.processes.pool import OutOfTime
+from bridge.scenario.intervention import Intervention
+from bridge.simulator import Simulator
+from causality.analysis.problem import Problem
+from causality.causes.conversion import as_cause, as_intervention
+from causality.counterfactuals.space import Space
+from causality.findings.fix import Fix, RunOn
+from causality.findings.records import Cause
+from causality.fixes.alternatives import Neighbourhood
+from causality.fixes.clearance import Outcome, outcome_of, wanted_clearance
+from causality.fixes.fix_search import FixSearch
+from causality.fixes.running_on import LongerRuns, follow, running_on
+
+_NUDGES = (0.5,)
+"""How far a witness is enlarged to see whether it is fragile, in slight changes."""
+_NUDGES_OF_A_SLIGHT_WITNESS = (0.5, 0.02, 0.05, 0.1, 0.2, 0.35, 0.7, 1.0)
+"""One that is itself so small may work by luck. At even odds, eight runs miss that once in 256."""
+
+
+class OutOfRuns(Exception):
+    """The next run would be one more than max_simulations."""
+
+
+def with_fixes(
+    problem: Problem, simulator: Simulator, space: Space, causes: Sequence[Cause]
+) -> tuple[list[Cause], str | None]:
+    """The causes with their fixes, and what stopped the work, if anything did.
+
+    The causes that it did not reach are left as they are.
+    """
+    done, stopped_by = list(causes), None
+    try:
+        if causes:
+            _spend(problem, simulator.runs)
+            with running_on(problem, simulator) as longer:
+                for place, cause in enumerate(causes):
+                    done[place] = _Examination(problem, simulator, space, longer).of(cause)
+    except OutOfTime:
+        stopped_by = "time_budget"
+    except OutOfRuns:
+        stopped_by = "max_simulations"
+    except KeyboardInterrupt:
+        stopped_by = "interrupt"
+    return done, stopped_by
+
+
+class _Examination:
+    """The runs around one cause's witness. They go on past stop_time where the witness can."""
+
+    def __init__(
+        self, problem: Problem, simulator: Simulator, space: Space, longer: LongerRuns | RunOn
+    ) -> None:
+        self._problem, self._simulator, self._space = problem, simulator, space
+        self._longer = longer if isinstance(longer, LongerRuns) else None
+        self._run_on = longer if isinstance(longer, RunOn) else RunOn.CHECKED
+        self._outcomes: dict[bytes, tuple[Outcome, Outcome]] = {}
+
+    def of(self, cause: Cause) -> Cause:
+        self._spend()
+        witness = as_intervention(self._problem, cause)
+        self._run_on, postponed_to = follow(self._longer or self._run_on, witness)
+        around = Neighbourhood(self._space, witness)
+        fragile = self._is_fragile(around)
+        clearance = wanted_clearance(self._problem, self._simulator.actual_run)
+        found = FixSearch(self._space, around, self._judge).nearest_fix(clearance, fragile=fragile)
+        return attrs.evolve(
+            cause,
+            postponed_to=postponed_to,
+            fix=self._confirmed(found) if found else None,
+            fragile=fragile,
+            run_on=self._run_on,
+        )
+
+    def _is_fragile(self, around: Neighbourhood) -> bool:
+        """Any smallest witness fails when it is made smaller. A fragile one does when enlarged."""
+        for nudge in _NUDGES_OF_A_SLIGHT_WITNESS if around.is_slight else _NUDGES:
+            distances = dict.fromkeys(around.variables, nudge)
+            until_stop, _ = self._both(around.moved(around.outward(), distances, readable=False))
+            if until_stop.holds:
+                return True
+        return False
+
+    def _judge(self, alternative: Intervention) -> Outcome:
+        """The worse of its outcomes up to stop_time and beyond."""
+        return min(self._both(alternative), key=lambda each: (each.clears(), each.clearance))
+
+    def _both(self, alternative: Intervention) -> tuple[Outcome, Outcome]:
+        key = _key(alternative)
+        if key not in self._outcomes:
+            self._spend()
+            if self._longer and self._run_on is RunOn.CHECKED:
+                self._outcomes[key] = self._longer.outcomes(self._longer.run(alternative))
+            else:
+                outcome = outcome_of(self._problem, self._simulator.run([alternative])[0])
+                self._outcomes[key] = (outcome, outcome)
+        return self._outcomes[key]
+
+    def _confirmed(self, alternative: Intervention) -> Fix | None:
+        """The record of a fix, if it keeps to max_rate and fresh instances agree that it holds."""
+        if self._space.too_fast(alternative):
+            return None
+        self._spend()
+        (run,) = self._simulator.run([alternative], fresh=True)
+        outcomes, holds_until = [outcome_of(self._problem, run)], None
+        if self._longer and self._run_on is RunOn.CHECKED:
+            self._spend()
+            longer_run = self._longer.run(alternative, fresh=True)
+            outcomes.append(outcome_of(self._longer.longer, longer_run))
+            holds_until = self._longer.reached(longer_run)
+        if not all(each.clears() for each in outcomes):
+            return None
+        cause = as_cause(self._problem, self._simulator, self._space, alternative, run.signals)
+        return Fix(
+            slices=cause.slices,
+            change=cause.change,
+            clearance=min(outcomes, key=lambda each: each.clearance).distance,
+            holds_until=holds_until,
+            signals=cause.signals,
+        )
+
+    def _spend(self) -> None:
+        longer_runs = self._longer.simulator.runs if self._longer else 0
+        _spend(self._problem, self._simulator.runs + longer_runs)
+
+
+def _spend(problem: Problem, runs_so_far: int) -> None:
+    if runs_so_far >= (problem.analysis.search.max_simulations or math.inf):
+        raise OutOfRuns
+
+
+def _key(alternative: Intervention) -> bytes:
+    """Tells alternatives on the same slices apart, without keeping a value for every step."""
+    digest = hashlib.blake2b(digest_size=16)
+    for _, start, stop, values in alternative:
+        if values is not None:
+            digest.update(np.broadcast_to(values, stop - start).tobytes())
+    return digest.digest()
