@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from causality.findings.records import Cause as Cause
     from causality.findings.records import Verdict as Verdict
     from causality.operations.explain import explain as explain
+    from causality.operations.repair import repair as repair
     from causality.operations.simulate import simulate as simulate
     from causality.operations.verify import verify as verify
     from causality.result import Result as Result
@@ -35,6 +36,7 @@ _HOMES = {
     "causality.operations.explain": ("explain",),
     "causality.findings.records": ("Cause", "Verdict"),
     "causality.result": ("Result", "load_result"),
+    "causality.operations.repair": ("repair",),
     "causality.operations.simulate": ("simulate",),
     "causality.operations.verify": ("verify",),
 }

@@ -7,7 +7,18 @@ import sys
 import typer
 
 from bridge.errors import InputError, ModelError
-from causality.cli import batch, example, explain, export, init, inspect, report, simulate, verify
+from causality.cli import (
+    batch,
+    example,
+    explain,
+    export,
+    init,
+    inspect,
+    repair,
+    report,
+    simulate,
+    verify,
+)
 from causality.cli.terminal import Status, say
 from causality.version import __version__
 
@@ -22,6 +33,7 @@ app = typer.Typer(
 )
 
 app.command()(explain.explain)
+app.command()(repair.repair)
 app.command()(verify.verify)
 app.command()(simulate.simulate)
 app.command()(report.report)

@@ -19,11 +19,11 @@ def report(
     """
     from causality.files import check_writable
     from causality.findings.result_file import recorded_files
-    from causality.report.page import read_from, save_report
-    from causality.result import load_result
+    from causality.fixes.repair_result import load_result_or_repair
+    from causality.report.page import read_from
 
-    loaded = load_result(result)
+    loaded = load_result_or_repair(result)
     check_writable(output, [result, *recorded_files(loaded.analysis)])
     with read_from(result):
-        save_report(loaded, output)
+        loaded.save_report(output)
     say(f"Wrote {output}.")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import attrs
@@ -12,14 +13,17 @@ from bridge.scenario.intervention import Forcing, Intervention
 from bridge.simulator import Simulator
 from causality.analysis.analysis_file import from_table, located
 from causality.analysis.problem import Problem, open_model, pose
-from causality.analysis.provenance import hashes
+from causality.analysis.provenance import hashed_paths, hashes
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import align
 from causality.causes.conversion import as_intervention, responsibility
 from causality.counterfactuals.actual import effect_holds, lay_out
 from causality.counterfactuals.space import Domain, Space
 from causality.findings.records import Cause, Verdict
-from causality.result import Result, load_result
+from causality.fixes.repair_result import Repair, load_result_or_repair
+from causality.fixes.replay import as_witness, fix_faults
+from causality.operations.verify_repair import repair_faults
+from causality.result import Result
 
 
 @attrs.frozen
@@ -28,23 +32,28 @@ class Verification:
 
     problems: tuple[str, ...]
     replayed: int
-    """How many witnesses passed."""
+    """How many witnesses passed, or for a repair, how many traces."""
 
     def __bool__(self) -> bool:
         return not self.problems
 
 
-def verify(result: Result | str | os.PathLike[str]) -> Verification:
+def verify(result: Result | Repair | str | os.PathLike[str]) -> Verification:
     """Check that the files are unchanged, the effect occurs, and each witness removes it.
 
+    Fixes are replayed too. Of a repair, every trace is run before and after.
+
     Args:
-        result: A `Result`, or the path of a result file.
+        result: A `Result`, what `repair` returned, or the path of a result file.
 
     >>> verify("result.json").problems
     ()
     """
+    if isinstance(result, Repair):
+        problems, replayed = repair_faults(result)
+        return Verification(tuple(problems), replayed)
     if not isinstance(result, Result):
-        loaded = load_result(result)
+        loaded = load_result_or_repair(result)
         with located(result):
             return verify(loaded)
     analysis = recorded_analysis(result)
@@ -58,7 +67,7 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
                 does = "occurs" if occurs else "does not occur"
                 return Verification((f"The effect {does} in the actual run.",), 0)
             space = lay_out(problem, simulator)
-            faults = [_fault(problem, simulator, space, cause) for cause in result.causes]
+            faults = _faults(problem, simulator, space, result.causes)
     problems = [f"Cause {number}: {fault}." for number, fault in enumerate(faults, 1) if fault]
     if bool(result.causes) != (result.verdict is Verdict.CAUSES_FOUND):
         problems.append(f"The verdict is {result.verdict}, with {len(result.causes)} causes.")
@@ -66,11 +75,16 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
 
 
 def recorded_analysis(result: Result) -> Analysis:
-    return from_table(result.analysis, Path)
+    """The analysis as it was run. An older result records neither its coupling nor its folder."""
+    analysis = from_table(result.analysis, Path)
+    model = analysis.fmu or next(iter(analysis.fmus.values()))
+    folder = analysis.folder or model.parent
+    return attrs.evolve(analysis, coupling=result.run.coupling, folder=folder)
 
 
 def _changed_files(result: Result, analysis: Analysis) -> list[str]:
-    for path in analysis.paths.values():
+    paths = hashed_paths(analysis)
+    for path in paths.values():
         if not path.exists():
             raise InputError(
                 f"it was made from {path}, which is gone. Put that back, or move it and the "
@@ -79,9 +93,26 @@ def _changed_files(result: Result, analysis: Analysis) -> list[str]:
     now = hashes(analysis)
     return [
         f"{path} has changed since the analysis. Explain it again."
-        for key, path in analysis.paths.items()
+        for key, path in paths.items()
         if result.hashes.get(key) != now[key]
     ]
+
+
+def _faults(
+    problem: Problem, simulator: Simulator, space: Space, causes: Sequence[Cause]
+) -> list[str | None]:
+    """For each cause, the first thing that is wrong with its witness or its fix."""
+    faults = []
+    for cause, later in zip(causes, fix_faults(problem, simulator, causes), strict=True):
+        fault = _fault(problem, simulator, space, cause)
+        if (
+            not fault
+            and cause.fix
+            and (fault := _fault(problem, simulator, space, as_witness(cause)))
+        ):
+            fault = f"in its fix, {fault}"
+        faults.append(fault or later)
+    return faults
 
 
 def _fault(problem: Problem, simulator: Simulator, space: Space, cause: Cause) -> str | None:

@@ -1,0 +1,127 @@
+"""A repair in plain words, for the terminal and the report alike."""
+
+from collections.abc import Iterator, Mapping
+
+from bridge.errors import listing
+from bridge.text import seconds
+from causality.findings.fix import RunOn
+from causality.findings.repair import RepairFindings, RepairVerdict
+from causality.tables import counted, one_line
+
+_STOPS = {
+    "interrupt": "The search was interrupted",
+    "time_budget": "The time budget ran out",
+    "max_simulations": "The search reached max_simulations",
+}
+
+
+def describe(repair: RepairFindings) -> str:
+    """The whole repair, without its warnings."""
+    advice = [f"- {each}" for each in next_steps(repair)]
+    paragraphs = [
+        [headline(repair)],
+        [f"  {each}" for each in changes(repair)],
+        list(conflict_sentences(repair)),
+        list(coverage_sentences(repair)),
+        ["What to try next:", *advice] if advice else [],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def headline(repair: RepairFindings) -> str:
+    """The verdict."""
+    required = "requirement" in repair.analysis
+    formula = " ".join(str(repair.analysis["requirement" if required else "effect"]).split())
+    subject = (
+        f'The requirement "{formula}" is violated'
+        if required
+        else f'The failure "{formula}" occurs'
+    )
+    before = sum(trace.before for trace in repair.traces)
+    after = sum(trace.after for trace in repair.traces)
+    now = f"{subject} in {before:,} of {counted(len(repair.traces), 'trace')}"
+    match repair.verdict:
+        case RepairVerdict.EFFECT_ABSENT:
+            return f"{now}. There is nothing to repair."
+        case RepairVerdict.NO_REPAIR_FOUND:
+            return f"{now}. No repair was found."
+    left = f"{after:,}" if after else "none"
+    return f"{now}, and in {left} after a change of {counted(len(repair.parameters), 'parameter')}."
+
+
+def changes(repair: RepairFindings) -> list[str]:
+    """A line for each parameter that changes: "brakes = 0.52 instead of 0.2"."""
+    return [
+        f"{name} = {_value(repair, name, value)} instead of "
+        f"{_value(repair, name, repair.actual[name])}"
+        for name, value in repair.parameters.items()
+    ]
+
+
+def conflict_sentences(repair: RepairFindings) -> Iterator[str]:
+    """Which traces still fail, and why."""
+    for conflict in repair.conflicts:
+        if not conflict.needs:
+            yield f"{conflict.trace} failed with all values that were tried within the bounds."
+            continue
+        needs = f"{conflict.trace} passes with {_setting(repair, conflict.needs)}"
+        verb = "fail" if conflict.against[1:] else "fails"
+        yield (
+            f"{needs}, but then {listing(conflict.against)} {verb}."
+            if conflict.against
+            else f"{needs}."
+        )
+    told = {conflict.trace for conflict in repair.conflicts}
+    if others := [trace.name for trace in repair.traces if trace.after and trace.name not in told]:
+        yield f"{'Also still' if told else 'Still'} failing: {listing(others)}."
+
+
+def coverage_sentences(repair: RepairFindings) -> Iterator[str]:
+    """How narrowly the repair holds, and what stands behind it."""
+    clearances = {trace.name: trace.clearance for trace in repair.traces}
+    if repair.closest and (least := clearances[repair.closest[0].name]) is not None:
+        yield f"Of the repaired traces, {repair.closest[0].name} has the least margin: {least:.3g}."
+    for run in repair.closest:
+        if run.after.postponed_to is not None:
+            yield (
+                f"In {run.name} this only postpones the failure to "
+                f"{seconds(run.after.postponed_to)} s. Raise stop_time for a repair that lasts."
+            )
+    if repair.parameters:
+        ran_on = [run.name for run in repair.closest if run.after.run_on is RunOn.CHECKED]
+        checked = f"checked for {listing(ran_on)} only" if ran_on else "not checked"
+        if len(ran_on) < sum(trace.before and not trace.after for trace in repair.traces):
+            yield f"What happens after stop_time was {checked}."
+    if repair.skipped:
+        yield f"Left out, since they could not be read or run: {listing(repair.skipped)}."
+    if not repair.complete:
+        stop = _STOPS.get(repair.stopped_by or "", "The search stopped")
+        yield f"{stop}, so there may be a better repair."
+    runs = counted(repair.simulations, "simulation")
+    yield f"That took {runs} and {repair.seconds:.3g} s."
+
+
+def next_steps(repair: RepairFindings) -> Iterator[str]:
+    """What to try where some trace still fails."""
+    if not any(trace.after for trace in repair.traces):
+        return
+    if not repair.complete:
+        yield "Let the search finish, or raise time_budget and max_simulations."
+    if any(not conflict.needs for conflict in repair.conflicts):
+        yield f"Widen the bounds of {listing(repair.actual)}."
+    yield "Add parameters to [suspects]. `fmucause inspect` lists them."
+    most = repair.analysis.get("search", {}).get("max_variables", len(repair.actual))
+    if len(repair.actual) > most:
+        yield f"Raise max_variables above {most}."
+    yield "Find what else would help: `fmucause explain` with --trace also changes signals."
+
+
+def _setting(repair: RepairFindings, values: Mapping[str, float]) -> str:
+    return " and ".join(f"{name} = {_value(repair, name, each)}" for name, each in values.items())
+
+
+def _value(repair: RepairFindings, name: str, value: float) -> str:
+    info = repair.variables[name]
+    items = {"false": 0, "true": 1} if info.kind == "boolean" else info.items
+    unit = f" {one_line(info.unit)}" if info.unit and info.unit != "1" else ""
+    return next((item for item in items if items[item] == value), f"{value:.12g}{unit}")

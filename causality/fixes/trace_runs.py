@@ -1,0 +1,212 @@
+"""The runs of many traces under other parameters: a few for a search, and all for a check."""
+
+import contextlib
+import math
+import queue
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import attrs
+
+from bridge.errors import InputError, ModelError
+from bridge.model.archive import digest
+from bridge.open_model import Model
+from bridge.processes.pool import OutOfTime
+from bridge.scenario.intervention import Forcing, Intervention
+from bridge.simulator import Simulator
+from causality.analysis.problem import Problem, open_model, pose
+from causality.analysis.settings import Analysis
+from causality.causes.ac1 import ac1, align
+from causality.counterfactuals.actual import actual_rows
+from causality.findings.records import Verdict
+from causality.fixes.causes import OutOfRuns
+from causality.fixes.clearance import UNDECIDED, Outcome, outcome_of, wanted_clearance
+from causality.fixes.parameters import Setting
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_WORTH_SPREADING = 2.0
+"""Seconds of work from which it pays to open the model once more, which takes about half of one."""
+
+
+@attrs.frozen(eq=False)
+class Case:
+    """One trace, and how its run stands to the effect before any repair."""
+
+    name: str
+    problem: Problem
+    before: Outcome
+    clearance: float
+    """What a repair should give it. A trace that passes need only go on passing."""
+    actual: Mapping[str, float]
+    """Its values of the parameters that may change."""
+    warnings: tuple[str, ...]
+    hash: str
+
+    @property
+    def fails(self) -> bool:
+        return bool(self.before.holds)
+
+
+def outcome_with(problem: Problem, setting: Setting, *, reference_loop: bool = False) -> Outcome:
+    """The outcome of a run on a new instance, with these values as if in [parameters]."""
+    system, values = problem.model.system, dict(setting)
+    changed = {system.variables[name].address for name in values}
+    kept = {n: v for n, v in problem.context.items() if system.variables[n].address not in changed}
+    problem = attrs.evolve(problem, context=kept | values)
+    try:
+        with problem.simulator(problem.effect.names, reference_loop=reference_loop) as simulator:
+            return outcome_of(problem, simulator.actual_run)
+    except ModelError:
+        return UNDECIDED
+
+
+class TraceRuns(contextlib.ExitStack):
+    """Runs traces, and remembers the outcomes. Use it in a `with` block."""
+
+    def __init__(self, analysis: Analysis, model: Model, progress: Callable[[str], None]) -> None:
+        super().__init__()
+        self.runs = self.search_runs = 0
+        self.cases: list[Case] = []
+        self.skipped: dict[str, str] = {}
+        self._analysis, self._models, self._progress = analysis, [model], progress
+        self._deadline = time.monotonic() + (analysis.search.time_budget or math.inf)
+        self._simulators: dict[Case, Simulator] = {}
+        self._tried: dict[tuple[Case, Setting], Outcome] = {}
+        self._checked: dict[tuple[Case, Setting], Outcome] = {}
+
+    def read(self, traces: Mapping[str, Path]) -> None:
+        """Run each trace as it is. Raises the first error, if none can be run."""
+
+        def attempt(model: Model, name: str) -> tuple[Case, int] | InputError | ModelError:
+            try:
+                return self._read(model, name, traces[name])
+            except (InputError, ModelError) as error:
+                return error
+
+        answers = self._map(attempt, list(traces), "Running the traces as they are")
+        for name, answer in zip(traces, answers, strict=True):
+            if isinstance(answer, Exception):
+                self.skipped[name] = str(answer)
+            else:
+                self.cases.append(answer[0])
+                self.runs += answer[1]
+        if isinstance(answers[0], Exception) and not self.cases:
+            raise answers[0]
+
+    def tried(self, case: Case, settings: Sequence[Setting]) -> list[Outcome]:
+        """The outcomes of one trace, on instances that are used again. For the search."""
+        self._tried[case, ()] = case.before
+        if new := [each for each in dict.fromkeys(settings) if (case, each) not in self._tried]:
+            simulator = self._simulator(case, new)
+            self._spend(len(new))
+            runs = simulator.run([_forcing(case, each) for each in new])
+            for setting, run in zip(new, runs, strict=True):
+                self._tried[case, setting] = outcome_of(case.problem, run)
+            self._progress(f"Trying values on {case.name} ({self.runs:,} simulations)")
+        return [self._tried[case, each] for each in settings]
+
+    def checked(self, cases: Sequence[Case], setting: Setting) -> list[Outcome]:
+        """The outcomes of one setting, put in [parameters] of a new instance for each trace."""
+        if not setting:
+            return [case.before for case in cases]
+
+        def check(model: Model, case: Case) -> Outcome:
+            return outcome_with(attrs.evolve(case.problem, model=model), setting)
+
+        new = [case for case in cases if (case, setting) not in self._checked]
+        self.runs += len(new)
+        for case, outcome in zip(new, self._map(check, new, "Checking the traces"), strict=True):
+            self._checked[case, setting] = outcome
+        return [self._checked[case, setting] for case in cases]
+
+    def check_budget(self, more: int) -> None:
+        """Raise unless there is time for more runs, and room for a check of all after them."""
+        if time.monotonic() > self._deadline:
+            raise OutOfTime
+        if self.runs + more + len(self.cases) > (self._analysis.search.max_simulations or math.inf):
+            raise OutOfRuns
+
+    def _read(self, model: Model, name: str, path: Path) -> tuple[Case, int]:
+        """The case, and the runs that it took."""
+        problem, comparison = align(pose(attrs.evolve(self._analysis, trace=path), model))
+        with problem.simulator(problem.effect.names) as simulator:
+            verdict, _ = ac1(problem, simulator)
+            actual = {n: float(actual_rows(problem, simulator, n)[0]) for n in problem.suspects}
+        warnings = [*problem.warnings, *simulator.warnings]
+        if verdict is Verdict.NOT_REPRODUCED:
+            warnings.append("The trace shows the failure and its re-simulation does not.")
+        elif comparison and comparison[0].diverges_at is not None:
+            warnings.append(
+                f'The re-simulation deviates from the trace\'s "{comparison[0].signal}".'
+            )
+        run = simulator.actual_run
+        before, clearance = outcome_of(problem, run), wanted_clearance(problem, run)
+        lean = attrs.evolve(problem, model=self._models[0], recorded={})
+        case = Case(name, lean, before, clearance, actual, tuple(warnings), digest(path))
+        return case, simulator.runs + bool(comparison)
+
+    def _simulator(self, case: Case, settings: Sequence[Setting]) -> Simulator:
+        """The first one proves the shortcuts, which are a matter of the model, for all."""
+        if case not in self._simulators:
+            first = next(iter(self._simulators.values()), None)
+            self._spend(1)
+            simulator = self.enter_context(case.problem.simulator(case.problem.effect.names))
+            self._simulators[case] = simulator
+            if first:
+                simulator.shortcuts = first.shortcuts
+            elif not self._analysis.search.max_simulations:  # they save time, and cost runs
+                simulator.check_deterministic()
+                middle = settings[len(settings) // 2 :][:2]
+                simulator.prove_shortcuts([_forcing(case, each) for each in middle])
+                self._spend(simulator.runs - 1)
+            simulator.stop_at(self._deadline)
+        return self._simulators[case]
+
+    def _spend(self, runs: int) -> None:
+        self.check_budget(runs)
+        self.runs += runs
+        self.search_runs += runs
+
+    def _map(
+        self, work: Callable[[Model, Item], Answer], items: Sequence[Item], doing: str
+    ) -> list[Answer]:
+        """Each trace needs a process of its own, so long work is spread over several models."""
+        answers: list[Answer] = []
+        began, workers = time.monotonic(), self._models[0].workers
+        for item in items:
+            if workers > 1 and time.monotonic() - began > _WORTH_SPREADING:
+                break
+            answers.append(work(self._models[0], item))
+            self._progress(f"{doing}: {len(answers):,} of {len(items):,}")
+        if not (rest := items[len(answers) :]):
+            return answers
+        while len(self._models) < min(workers, len(rest)):
+            self._models.append(self.enter_context(open_model(self._analysis, workers=1)))
+        idle: queue.SimpleQueue[Model] = queue.SimpleQueue()
+        for model in self._models:
+            idle.put(model)
+
+        def on_an_idle_model(item: Item) -> Answer:
+            model = idle.get()
+            try:
+                return work(model, item)
+            finally:
+                idle.put(model)
+
+        threads = ThreadPoolExecutor(len(self._models))
+        try:
+            for answer in threads.map(on_an_idle_model, rest):
+                answers.append(answer)
+                self._progress(f"{doing}: {len(answers):,} of {len(items):,}")
+        finally:
+            threads.shutdown(cancel_futures=True)
+        return answers
+
+
+def _forcing(case: Case, setting: Setting) -> Intervention:
+    return tuple(Forcing(name, 0, case.problem.grid.steps, value) for name, value in setting)

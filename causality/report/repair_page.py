@@ -1,0 +1,52 @@
+"""The page of a repair."""
+
+import os
+
+from markupsafe import Markup
+
+from bridge.errors import listing
+from causality.files import write_text
+from causality.findings import repair_sentences as sentences
+from causality.findings.repair import RepairFindings, RepairVerdict
+from causality.report import tables
+from causality.report.figures import Runs
+from causality.report.rendering import figures_json, plotly_js, template
+
+_BADGES = {
+    RepairVerdict.REPAIRED: ("Repaired", "effect_absent"),
+    RepairVerdict.PARTLY_REPAIRED: ("Partly repaired", "causes_found"),
+    RepairVerdict.NO_REPAIR_FOUND: ("No repair found", "no_cause_found"),
+    RepairVerdict.EFFECT_ABSENT: ("No failure", "effect_absent"),
+}
+"""The words for each verdict, and the class in report.css whose colour it takes."""
+
+
+def save_repair_report(repair: RepairFindings, path: str | os.PathLike[str]) -> None:
+    """Write one HTML file that works offline, whole or not at all."""
+    figures = {
+        f"trace-{number}": Runs(repair.findings_of(run)).figure(run.after)
+        for number, run in enumerate(repair.closest, 1)
+    }
+    files = tables.files(repair)
+    badge, colour = _BADGES[repair.verdict]
+    page = template("repair").render(
+        repair=repair,
+        title=f"Repair of {listing(name for key, name in files.items() if key.startswith('fmu'))}",
+        badge=badge,
+        colour=colour,
+        headline=sentences.headline(repair),
+        changes=sentences.changes(repair),
+        conflicts=list(sentences.conflict_sentences(repair)),
+        coverage=list(sentences.coverage_sentences(repair)),
+        next_steps=list(sentences.next_steps(repair)),
+        traces=sorted(repair.traces, key=lambda t: (not t.after, not t.before, t.clearance or 0)),
+        sources=[
+            (key, f"{name} (SHA-256 {repair.hashes[key][:12]}…)") for key, name in files.items()
+        ],
+        stamp=None,
+        library_url=None,
+        library=Markup(plotly_js() if figures else ""),
+        figures=figures,
+        figures_json=figures_json(figures),
+    )
+    write_text(path, page)

@@ -1,0 +1,212 @@
+"""Repairs of folders of traces, against closed forms and linear programmes."""
+
+import importlib.resources
+import json
+import shutil
+import tomllib
+
+import attrs
+import jsonschema
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from causality import Analysis, InputError, repair, verify
+from causality.fixes import trace_runs
+from causality.fixes.repair_result import load_result_or_repair
+from causality.operations.export_repair import export_repair
+from scripts.benchmarks.repair import write_drives
+from tests.support import fmucause, small_model
+
+AMPLIFIER = """
+INPUT(Real, u, "")
+INPUT(Real, v, "")
+INPUT(Real, floor, "", .start = -100)
+PARAMETER(Real, gain, "", .start = 4, .min = 0, .max = 10)
+PARAMETER(Real, other, "", .start = 4, .min = 0, .max = 10)
+PARAMETER(Real, idle, "", .start = 1, .min = 0, .max = 10)
+PARAMETER(Integer, stages, "", .start = 40, .min = 1, .max = 100)
+OUTPUT(Real, y, "")
+OUTPUT(Boolean, alarm, "")
+"""
+EQUATIONS = (
+    "m->y = (m->gain * m->u + m->other * m->v) * m->stages / 40;"
+    "m->alarm = m->y > 12 || m->y < m->floor;"
+)
+
+
+def amplifier(folder, traces, suspects=("gain",), effect="y > 12 or y < floor", **settings):
+    """An analysis, and in `folder` a trace for each (u, v, floor)."""
+    for name, values in traces.items():
+        row = ",".join(map(str, values))
+        (folder / f"{name}.csv").write_text(f"time,u,v,floor\n0,{row}\n1,{row}\n")
+    return Analysis(
+        fmu=small_model(AMPLIFIER, EQUATIONS),
+        effect=effect if effect == "alarm" else f"eventually[0.5, 1]({effect})",
+        step_size=0.25,
+        suspects=suspects if isinstance(suspects, dict) else {name: {} for name in suspects},
+        **settings,
+    )
+
+
+def repaired(folder, *arguments, workers=1, **settings):
+    return repair(amplifier(folder, *arguments, **settings), folder, workers=workers)
+
+
+def still_failing(result):
+    return [trace.name for trace in result.traces if trace.after]
+
+
+@pytest.fixture(scope="module")
+def drives(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("drives")
+    analysis, least = write_drives(folder, 20, seed=0)
+    arguments = ("--json", "repair.json", "--report", "repair.html", "--workers", 1)
+    done = fmucause("repair", analysis, "drives", *arguments, cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return folder, least, done.stdout
+
+
+def test_the_brakes_are_those_of_the_closed_form(drives):
+    folder, least, words = drives
+    saved = json.loads((folder / "repair.json").read_text())
+    schema = importlib.resources.files("causality").joinpath("result.schema.json").read_text()
+    jsonschema.validate(saved, json.loads(schema))
+    assert saved["verdict"] == "repaired"
+    assert list(saved["parameters"]) == ["brakes"]
+    assert least / 0.99 < saved["parameters"]["brakes"] < 1.04 * least
+    for trace in saved["traces"]:
+        pedestrian = float((folder / "drives" / trace["name"]).read_text().split(",")[-1])
+        assert (trace["before"], trace["after"]) == (pedestrian < 100 / (2 * 9.8 * 0.28), False)
+    assert f"brakes = {saved['parameters']['brakes']} instead of 0.28" in words
+    assert saved["simulations"] < 2 * 20 + 60
+
+
+def test_the_file_verifies_reports_and_exports_after_a_move(drives, tmp_path):
+    moved = shutil.copytree(drives[0], tmp_path / "moved")
+    result = load_result_or_repair(moved / "repair.json")
+    assert result.path_of("a.csv") == moved / "drives" / "a.csv"
+    assert verify(moved / "repair.json").replayed == 20
+    result.save_report(tmp_path / "again.html")
+    assert (tmp_path / "again.html").read_text() == (moved / "repair.html").read_text()
+    first = attrs.evolve(result, closest=result.closest[:1])
+    commands, agreed = export_repair(first, tmp_path / "out")
+    assert agreed
+    assert "fmpy simulate" in commands
+    table = tomllib.loads((tmp_path / "out" / "parameters.toml").read_text())
+    assert table == {"parameters": result.parameters}
+    (moved / "drives" / "drive0003.csv").write_text("time,decay\n0,1\n10,1\n")
+    assert "drive0003.csv has changed" in verify(result).problems[0]
+
+
+def test_verify_sees_through_an_edited_repair(tmp_path):
+    result = repaired(tmp_path, {"a": (4, 0, 0)})
+    for edit, fault in (
+        (dict(parameters={"gain": 3.5}), "a.csv: the effect occurs after the repair."),
+        (dict(parameters={"gain": -1.0}), "lies outside its bounds"),
+        (dict(parameters={"other": 1.0}), "is not a parameter among the suspects"),
+        (dict(verdict=type(result.verdict)("partly_repaired")), "The verdict is partly_repaired"),
+    ):
+        assert fault in verify(attrs.evolve(result, **edit)).problems[0]
+
+
+@pytest.mark.parametrize("effect", ["y > 12 or y < floor", "alarm"])
+def test_a_narrow_window_between_a_failing_and_a_passing_trace_is_found(tmp_path, effect):
+    result = repaired(tmp_path, {"loud": (4, 0, 0), "quiet": (1, 0, 2.9)}, effect=effect)
+    assert result.verdict == "repaired"
+    assert 2.9 <= result.parameters["gain"] < 3
+
+
+def test_one_large_change_wins_over_two_small_ones_and_cost_picks_which(tmp_path):
+    traces = {"a": (2, 1.9, 0)}
+    assert list(repaired(tmp_path, traces, ("gain", "idle", "other")).parameters) == ["gain"]
+    result = repaired(tmp_path, traces, {"gain": {"cost": 3}, "other": {}})
+    assert result.parameters == {"other": pytest.approx(4 / 1.9, rel=0.04)}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_two_parameters_come_near_the_linear_programme(tmp_path, seed):
+    weights = np.random.default_rng(seed).uniform(1.6, 3, (6, 2)).round(2)
+    weights[:2] = [(4.5, 0), (0, 3.5)]  # each of these needs a parameter of its own
+    traces = {f"t{i}": (*row, 0) for i, row in enumerate(weights)}
+    result = repaired(tmp_path, traces, ("gain", "idle", "other"))
+    least = 8 + linprog([-1, -1], weights, [12] * 6, bounds=(0, 4)).fun
+    assert (result.verdict, list(result.parameters)) == ("repaired", ["gain", "other"])
+    assert least < 10 * result.change < 1.1 * least
+
+
+def test_two_parameters_resolve_a_conflict_that_one_cannot(tmp_path):
+    traces = {"loud": (3, 1, 0), "quiet": (1, 1, 7.8)}  # 3 g + o <= 12, g + o >= 7.8, o >= 4
+    result = repaired(tmp_path, traces, {"gain": {}, "other": {"min": 4}})
+    assert result.parameters == pytest.approx({"gain": 2.1, "other": 5.7}, abs=0.15)
+    assert not still_failing(result)
+
+
+def test_an_integer_takes_the_nearest_value_that_works(tmp_path):
+    assert repaired(tmp_path, {"a": (4.5, 0, 0)}, ["stages"]).parameters == {"stages": 26}
+
+
+def test_a_conflict_is_named_and_no_passing_trace_is_given_up(tmp_path):
+    traces = {"loud": (6, 0, 0), "mild": (3.5, 0, 0), "quiet": (1, 0, 2.5)}
+    result = repaired(tmp_path, traces)
+    assert (result.verdict, still_failing(result)) == ("partly_repaired", ["loud.csv"])
+    assert result.parameters["gain"] == pytest.approx(12 / 3.5, rel=0.03)
+    (conflict,) = result.conflicts
+    assert (conflict.trace, conflict.against) == ("loud.csv", ("quiet.csv",))
+    assert conflict.needs["gain"] == pytest.approx(2, rel=0.03)
+    assert "but then quiet.csv fails" in str(result)
+    assert verify(result)
+
+
+def test_as_many_traces_as_the_bounds_allow_are_repaired(tmp_path):
+    loudness = {f"t{i:02}": 3.15 + i / 5 for i in range(30)}
+    result = repaired(tmp_path, {n: (u, 0, 0) for n, u in loudness.items()}, {"gain": {"min": 2}})
+    assert still_failing(result) == [f"{name}.csv" for name, u in loudness.items() if 2 * u > 12]
+    assert "Widen the bounds of gain" in str(result)
+
+
+def test_nothing_changes_where_nothing_helps_or_nothing_fails(tmp_path):
+    result = repaired(tmp_path, {"a": (4, 0, 0)}, ["idle"])
+    assert (result.verdict, result.parameters) == ("no_repair_found", {})
+    result = repaired(tmp_path, {"a": (1, 0, 0)})
+    assert (result.verdict, result.parameters, result.simulations) == ("effect_absent", {}, 1)
+
+
+def test_a_repair_that_only_postpones_the_failure_says_so(tmp_path):
+    (tmp_path / "a.csv").write_text("time,u\n0,1\n10,1\n")
+    tank = small_model(AMPLIFIER, "m->y += h * m->gain * m->u;")
+    result = repair(Analysis(fmu=tank, effect="y > 20", suspects={"gain": {}}), tmp_path, workers=1)
+    assert 1.9 < result.parameters["gain"] < 2
+    assert "In a.csv this only postpones the failure to 10." in str(result)
+
+
+def test_a_broken_trace_is_left_out_and_names_stay_text_in_the_page(tmp_path):
+    (tmp_path / "broken.csv").write_text("time,u\n0,1\n1,oops\n")
+    result = repaired(tmp_path, {"<i>a": (4, 0, 0)})
+    assert (result.verdict, list(result.skipped)) == ("repaired", ["broken.csv"])
+    result.save_report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert "&lt;i&gt;a.csv" in page
+    assert "<i>a.csv" not in page
+
+
+def test_signals_are_no_parameters(tmp_path):
+    with pytest.raises(InputError, match="names none, only signals: u"):
+        repaired(tmp_path, {"a": (4, 0, 0)}, {"u": {"min": 0, "max": 4}})
+
+
+@pytest.mark.parametrize("most", [3, 17, 25])
+def test_max_simulations_holds_with_the_check_of_all_traces(tmp_path, most):
+    traces = {"a": (4, 0, 0), "b": (1, 0, 0)}
+    result = repaired(tmp_path, traces, search={"max_simulations": most})
+    assert result.simulations <= most
+    assert result.complete or result.stopped_by == "max_simulations"
+    assert result.verdict == ("no_repair_found" if most == 3 else "repaired")
+
+
+def test_workers_do_not_change_the_repair(tmp_path, monkeypatch):
+    traces = {f"t{i}": (2 + i / 2, 0, 0) for i in range(6)}
+    alone = repaired(tmp_path, traces)
+    monkeypatch.setattr(trace_runs, "_WORTH_SPREADING", 0.0)
+    spread = repaired(tmp_path, traces, workers=2)
+    assert (spread.parameters, spread.traces) == (alone.parameters, alone.traces)
