@@ -66,7 +66,7 @@ def repair(
         ModelError: Where no trace can be run, or the model is not deterministic.
 
     >>> import pathlib
-    >>> _ = pathlib.Path("drive.csv").write_text("time,decay\\n0,0.5\\n10,0.5\\n")
+    >>> _ = pathlib.Path("drive.csv").write_text("time,pedestrianPosition\\n0,50\\n10,50\\n")
     >>> list(repair("analysis.toml", "drive.csv").parameters)
     ['brakes']
     """
