@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -27,6 +27,7 @@ class Model:
     """An FMU, an SSP package, or named FMUs with `connections` (input: output).
 
     The structural parameters among `parameters` give its arrays their sizes.
+    The FMUs run in a replica of `working_folder`, with copies of the absolute `data_files`.
     Use it in a `with` block, which ends its processes and removes its temporary folder.
     """
 
@@ -37,14 +38,17 @@ class Model:
         *,
         workers: int | None = None,
         parameters: Mapping[str, float | str] | None = None,
+        working_folder: Path | None = None,
+        data_files: Sequence[Path] = (),
     ) -> None:
         if workers is not None and workers < 1:
             raise InputError(f"workers is {workers}, and must be at least 1.")
         self.workers = workers or available_cores()
+        self._surroundings = (working_folder and working_folder.absolute(), data_files)
         named = source if isinstance(source, Mapping) else {"": source}
         self.files = {name: Path(path).absolute() for name, path in named.items()}
         with contextlib.ExitStack() as stack:
-            self._supervisor = stack.enter_context(Supervisor())
+            self._supervisor = stack.enter_context(Supervisor(spares=self.workers + 1))
             self.folder = self._supervisor.folder
 
             # Imported here, while the server does its own imports.
@@ -61,9 +65,10 @@ class Model:
 
     @functools.cached_property
     def pool(self) -> "Pool":
+        from bridge.processes.layout import lay_out
         from bridge.processes.pool import Pool
 
-        return Pool(self._supervisor, self.workers)
+        return Pool(self._supervisor, self.workers, lay_out(*self._surroundings))
 
     def close(self) -> None:
         self._cleanup.close()

@@ -269,6 +269,7 @@ class Simulator:
                     f"{name or fmu.path.name} runs as Model Exchange for the whole analysis, "
                     f'since "{forced[0]}" is a continuous state.'
                 )
+        yield from self._pool.folders.notices()
         logged = [x for x in self._pool.log.splitlines() if x.startswith(("[Warning]", "[Error]"))]
         if logged:
             yield f"The FMU logged during the actual run: {logged[-1]}"

@@ -107,14 +107,15 @@ def _compile(
                 raise InputError(f"{source} does not compile with {program}:\n{output}".rstrip())
             return done.stdout
 
-        run(*compiler, "describe.c", "-o", "describe", "-lm")
-        model = description.read_declarations(run(str(folder / "describe")))
+        # The names suit Windows, and the other systems do not mind.
+        run(*compiler, "describe.c", "-o", "describe.exe", "-lm")
+        model = description.read_declarations(run(str(folder / "describe.exe")))
         if not (co_simulation or model.model_exchange):
             raise InputError(
                 f"{source} has no derivatives, so it cannot be built for Model Exchange only."
             )
-        run(*compiler, *_LIBRARY_FLAGS, "fmu.c", "-o", "library", "-lm")
-        library = (folder / "library").read_bytes()
+        run(*compiler, *_LIBRARY_FLAGS, "fmu.c", "-o", "library.dll", "-lm")
+        library = (folder / "library.dll").read_bytes()
     token = files["config.h"].decode().rsplit('"', 2)[1]
     xml = description.model_description(model, fmi=fmi, token=token, co_simulation=co_simulation)
     return model.name, {"modelDescription.xml": xml, _library_path(model.name, fmi): library}

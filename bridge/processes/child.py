@@ -1,18 +1,42 @@
 """How a supervised process begins its work, whichever way it was started."""
 
 import importlib
+import json
 import mmap
 import os
+import sys
+import tempfile
 from collections.abc import Sequence
-from multiprocessing.connection import Connection
+from multiprocessing.connection import _ConnectionBase
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from bridge.errors import ModelError
+
+if TYPE_CHECKING:
+    Connection = _ConnectionBase[Any, Any]
+else:
+    Connection = _ConnectionBase
 
 PROGRESS_BYTES = 3 * 8
 
+_DEFAULTS = {
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # Otherwise glibc hands a batch's arrays back to the kernel, and faults them in again.
+    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(8 * 2**20)),
+}
+_TEMPORARY_VARIABLES = ("TMPDIR", "TEMP", "TMP")
+
+
+class CannotStart(ModelError):
+    """No more workers can be started, whatever they were to do."""
+
+    def __init__(self, *_: object) -> None:
+        super().__init__("No worker process can be started. Is the machine out of memory?")
+
 
 class Assignment(NamedTuple):
-    """What a new process is to do."""
+    """What a new process is to do, and where."""
 
     modules: Sequence[str]
     """It imports them all, and calls `serve(connection, progress)` of the first."""
@@ -20,13 +44,32 @@ class Assignment(NamedTuple):
     """The file behind the memory that it shares with its parent."""
     log: str
     """The file for all that it prints."""
+    directory: str
+    temporary: str
+
+
+def python_arguments(module: str, *arguments: str) -> list[str]:
+    """For a new Python that calls `serve(*arguments)` of `module`, and finds what we find."""
+    script = (
+        "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+        f"from {module} import serve; serve(*sys.argv[2:])"
+    )
+    search_path = json.dumps([str(Path(entry).absolute()) for entry in sys.path])
+    return ["-P", "-c", script, search_path, *arguments]
+
+
+def environment(temporary: Path) -> dict[str, str]:
+    return {**_DEFAULTS, **os.environ, **dict.fromkeys(_TEMPORARY_VARIABLES, str(temporary))}
 
 
 def carry_out(assignment: Assignment, connection: Connection) -> None:
-    log = os.open(assignment.log, os.O_WRONLY | os.O_CREAT)
+    log = os.open(assignment.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
     for stream in (1, 2):
         os.dup2(log, stream)
     with Path(assignment.progress).open("r+b") as file:
         progress = mmap.mmap(file.fileno(), PROGRESS_BYTES)
     main, *_ = map(importlib.import_module, assignment.modules)
+    os.chdir(assignment.directory)
+    os.environ.update(dict.fromkeys(_TEMPORARY_VARIABLES, assignment.temporary))
+    tempfile.tempdir = assignment.temporary
     main.serve(connection, progress)

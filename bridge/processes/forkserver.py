@@ -10,6 +10,7 @@ import contextlib
 import importlib
 import json
 import os
+import resource
 import shutil
 import signal
 import socket
@@ -20,38 +21,33 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from bridge.errors import InputError, ModelError
-from bridge.processes.child import Assignment, carry_out
+from bridge.processes.child import (
+    Assignment,
+    CannotStart,
+    carry_out,
+    environment,
+    python_arguments,
+)
+from bridge.processes.shortage import shortage
 
-_MESSAGE_BYTES = 4096
-_DEFAULTS = {
-    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # Otherwise glibc hands a batch's arrays back to the kernel, and faults them in again.
-    **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(8 * 2**20)),
-}
+assert sys.platform != "win32"
 
-
-class ServerEnded(ModelError):
-    """No more workers can be started, whatever they were to do."""
+_MESSAGE_BYTES = 8192
+"""Room for four long paths, and no more than macOS sends in one piece."""
 
 
 class ForkServer:
-    """The parent's end. The server works in `folder`, and removes it when it ends."""
+    """The parent's end. The server imports `module` at once, and removes `folder` as it ends."""
 
-    def __init__(self, folder: Path) -> None:
-        if not hasattr(os, "fork"):
-            raise InputError("fmucause needs Linux or another Unix. On Windows, run it in WSL.")
+    def __init__(self, folder: Path, module: str, spares: int) -> None:
+        """Forking is fast enough to need no `spares`."""
         self._socket, theirs = socket.socketpair()
         self._replies = self._socket.makefile("rb")
-        script = (
-            "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-            "from bridge.processes.forkserver import serve; serve(int(sys.argv[2]), sys.argv[3])"
-        )
-        search_path = json.dumps([str(Path(entry).absolute()) for entry in sys.path])
         with theirs:
+            arguments = python_arguments(__name__, str(theirs.fileno()), str(folder), module)
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", script, search_path, str(theirs.fileno()), folder],
-                env={**_DEFAULTS, **os.environ, "TMPDIR": str(folder)},
+                [sys.executable, *arguments],
+                env=environment(folder),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
@@ -87,34 +83,27 @@ class ForkServer:
                 number, answer = map(int, line.split())
                 if number == self._asked:
                     return answer
-        raise ServerEnded(
-            "The process that starts workers has ended. Is the machine out of memory?"
-        )
+        raise CannotStart
 
 
-def serve(descriptor: int, folder: str) -> None:
-    parent = socket.socket(fileno=descriptor)
+def serve(descriptor: str, folder: str, module: str) -> None:
+    parent = socket.socket(fileno=int(descriptor))
     workers: set[int] = set()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     try:
-        importlib.import_module("bridge.processes.worker")
+        importlib.import_module(module)
         while request := _receive(parent):
             message, descriptors = request
             if "end" in message:
                 workers.discard(message["end"])
                 answer = _end(message["end"])
             else:
-                assignment = Assignment(*message["start"])
-                for module in assignment.modules:
-                    importlib.import_module(module)
-                with Connection(descriptors[0]) as connection:
-                    if not (answer := os.fork()):
-                        parent.close()
-                        _become_worker(folder, assignment, connection)
+                answer = _fork(parent, Assignment(*message["start"]), descriptors[0])
                 workers.add(answer)
             parent.sendall(b"%d %d\n" % (message["number"], answer))
-    except ConnectionError:
-        pass
+    except Exception as error:
+        if not (isinstance(error, OSError) or shortage(error)):  # the parent reports those
+            raise
     finally:
         for worker in workers:
             _end(worker)
@@ -135,15 +124,18 @@ def _end(worker: int) -> int:
     return os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
 
 
-def _become_worker(folder: str, assignment: Assignment, connection: Connection) -> None:
-    import resource
-
-    try:
-        os.setpgid(0, 0)
-        os.chdir(folder)  # where any file that an FMU writes is cleaned up
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        os.set_inheritable(connection.fileno(), False)
-        carry_out(assignment, connection)
-    finally:
-        os._exit(0)
+def _fork(parent: socket.socket, assignment: Assignment, descriptor: int) -> int:
+    for module in assignment.modules:
+        importlib.import_module(module)
+    with Connection(descriptor) as connection:
+        if worker := os.fork():
+            return worker
+        try:
+            parent.close()
+            os.setpgid(0, 0)
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            os.set_inheritable(descriptor, False)
+            carry_out(assignment, connection)
+        finally:
+            os._exit(0)

@@ -11,13 +11,19 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bridge.errors import Failure, Fault
-from bridge.processes.supervised import Supervisor, crash_name
-from bridge.processes.worker import ROW, RUN, Reply, Request
+from bridge.processes.layout import Layout
+from bridge.processes.shortage import check_room, naming_shortages
+from bridge.processes.supervised import Supervisor, let_finish
+from bridge.processes.system import MOST_WORKERS, crash_name
+from bridge.processes.work_folder import WorkFolder, WorkFolders
+from bridge.processes.worker import RUN, Reply, Request
 from bridge.scenario.intervention import Intervention
 from bridge.stepping.runner import Restart
 
 _LOADING_SECONDS = 60.0
 """The least time allowed for loading an FMU, which may start a tool or ask for a licence."""
+_CLOSING_SECONDS = 5.0
+"""How long FMUs may take to terminate, until one has failed to."""
 
 
 class OutOfTime(Exception):
@@ -37,7 +43,10 @@ class TimeLimits(NamedTuple):
 class _Worker:
     """The pool's end of one worker process."""
 
-    def __init__(self, supervisor: Supervisor, request: Request, modules: list[str]) -> None:
+    def __init__(
+        self, supervisor: Supervisor, request: Request, modules: list[str], folder: WorkFolder
+    ) -> None:
+        self.folder = folder
         self.purpose = (request.wiring, request.shortcuts)
         self._request: Request | None = None
         """The latest that it was sent, which stands until another comes."""
@@ -47,15 +56,19 @@ class _Worker:
         self._seen: tuple[int, ...] = ()
         self._seen_at = 0.0
         logged = request.shortcuts.restart is Restart.PROCESS and not request.monitor
-        self.process = supervisor.start(modules, logged=logged)
+        self.process = supervisor.start(
+            modules, logged=logged, directory=folder.home, temporary=folder.temporary
+        )
 
     def send(self, request: Request, interventions: list[Intervention]) -> None:
+        if not self._request:
+            self.process.send(self.folder.root)
         plain = [[*map(tuple, each)] for each in interventions]  # plain tuples pickle faster
         self.process.send((None if request == self._request else request, plain))
         self._request = request
 
     def overdue(self, limits: TimeLimits) -> bool:
-        row, _, since = progress = tuple(self.process.progress)
+        row, _, since = progress = self.process.progress
         now = time.monotonic()
         if progress != self._seen:
             self._seen, self._seen_at = progress, now
@@ -69,8 +82,9 @@ class _Worker:
 class Pool:
     """Spreads batches over at most `size` workers, and replaces those that fail or grow."""
 
-    def __init__(self, supervisor: Supervisor, size: int) -> None:
-        self.size = size
+    def __init__(self, supervisor: Supervisor, size: int, layout: Layout) -> None:
+        self.size = min(size, MOST_WORKERS)
+        self.folders = WorkFolders(supervisor.folder, layout)
         self.steps = 0
         """How many steps all runs have taken."""
         self.seconds = 0.0
@@ -78,9 +92,11 @@ class Pool:
         self.log = ""
         """What the FMU logged in the latest whole run on a fresh instance."""
         self._supervisor = supervisor
-        self._modules = [Request.__module__]
+        self._closing_seconds = _CLOSING_SECONDS
+        self._modules: list[str] = []
         self._workers: list[_Worker] = []
 
+    @naming_shortages()
     def save(self, thing: object) -> Path:
         """Save `thing` where workers can read it."""
         if type(thing).__module__ not in self._modules:
@@ -89,6 +105,7 @@ class Pool:
             pickle.dump(thing, file, pickle.HIGHEST_PROTOCOL)
         return Path(file.name)
 
+    @naming_shortages()
     def map(
         self,
         request: Request,
@@ -119,8 +136,9 @@ class Pool:
 
     def end_workers(self) -> None:
         """End all workers. The next batch starts new ones."""
+        self._close([worker for worker in self._workers if not worker.places])
         while self._workers:
-            self._workers.pop().process.end()
+            self._end(self._workers[-1])
 
     def _hand_out(self, request: Request, batch: "_Batch") -> None:
         while batch.waiting and sum(bool(worker.places) for worker in self._workers) < self.size:
@@ -132,7 +150,7 @@ class Pool:
             )
             worker = None if chunk[0] in batch.retried else next(idle, None)
             if worker is None:
-                worker = _Worker(self._supervisor, request, self._modules)
+                worker = _Worker(self._supervisor, request, self._modules, self.folders.take())
                 self._workers.append(worker)
             worker.places = chunk
             try:
@@ -157,9 +175,9 @@ class Pool:
                 detail = f"the {unit} did not finish within {limits.seconds:g} s"
                 self._lose(worker, batch, Fault.TIMEOUT, detail)
 
-    def _accept(self, worker: _Worker, batch: "_Batch", reply: Reply | str) -> None:
-        if isinstance(reply, str):
-            raise RuntimeError(f"A worker met an error that is not the FMU's:\n{reply}")
+    def _accept(self, worker: _Worker, batch: "_Batch", reply: Reply | Exception) -> None:
+        if isinstance(reply, Exception):
+            raise reply
         chunk, worker.places = worker.places, []
         self.steps += reply.steps
         self.seconds = reply.seconds
@@ -168,18 +186,23 @@ class Pool:
         done = len(reply.results)
         fresh = worker.purpose[1].restart is Restart.PROCESS
         if reply.failure:
+            check_room(self._supervisor.folder)
             failure = reply.failure._replace(log=worker.process.log())
             batch.fail(chunk[done], failure, doubtful=failure.row < 0 and (worker.used or done > 0))
             batch.queue(chunk[done + 1 :])
-        elif fresh:
-            self.log = worker.process.log()
+        else:
+            batch.queue(chunk[done:])
+            if fresh:
+                self.log = worker.process.log()
         worker.used = True
         extra = chunk[0] in batch.retried and len(self._workers) > self.size
         if reply.needs_replacing or fresh or extra:
+            self._close([worker])
             self._end(worker)
 
     def _lose(self, worker: _Worker, batch: "_Batch", fault: Fault, detail: str) -> None:
-        row, run = worker.process.progress[ROW], worker.process.progress[RUN]
+        check_room(self._supervisor.folder)
+        row, run, _ = worker.process.progress
         run = min(run, len(worker.places) - 1)
         log, code = worker.process.log(), self._end(worker)
         if fault is Fault.CRASH and crash_name(code):
@@ -190,9 +213,15 @@ class Pool:
         batch.queue(worker.places[:run])
         batch.queue(worker.places[run + 1 :])
 
+    def _close(self, workers: list[_Worker]) -> None:
+        if not let_finish([worker.process for worker in workers], self._closing_seconds):
+            self._closing_seconds = 0.0
+
     def _end(self, worker: _Worker) -> int:
         self._workers.remove(worker)
-        return worker.process.end()
+        code = worker.process.end()
+        self.folders.give_back(worker.folder)
+        return code
 
 
 class _Batch:

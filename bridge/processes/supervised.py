@@ -5,52 +5,80 @@ import itertools
 import mmap
 import os
 import pickle
+import re
 import shutil
-import signal
 import tempfile
 import threading
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from bridge.processes.child import PROGRESS_BYTES, Assignment
-from bridge.processes.forkserver import ForkServer
+from bridge.processes.shortage import naming_shortages
+from bridge.processes.system import Launcher
+
+WORKER = "bridge.processes.worker"
+OUR_FOLDER = re.compile(r"fmucause-\w{8}")
+"""The name of a supervisor's folder."""
 
 _LOG_BYTES = 4000
 """About a screen of text."""
 
 
 class Supervisor(contextlib.ExitStack):
-    """Starts processes. They and its temporary `folder` go when it closes, or its process dies."""
+    """Starts processes. They and its temporary `folder` go when it closes, or its process dies.
 
-    def __init__(self) -> None:
+    Where starting is slow, it keeps `spares` processes ready that have imported `module`.
+    """
+
+    def __init__(self, module: str = WORKER, spares: int = 0) -> None:
         super().__init__()
+        self._module = module
         self._numbers = itertools.count()
         self._lock = threading.Lock()
-        with contextlib.ExitStack() as stack:
+        with naming_shortages(), contextlib.ExitStack() as stack:
             self.folder = Path(tempfile.mkdtemp(prefix="fmucause-")).absolute()
             stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
-            self._launcher = stack.enter_context(contextlib.closing(ForkServer(self.folder)))
+            self._launcher = Launcher(self.folder, module, spares)
+            stack.callback(self._launcher.close)
             self.push(stack.pop_all())
 
-    def start(self, modules: Sequence[str], *, logged: bool = False) -> "SupervisedProcess":
-        """Start a process that imports `modules`, and runs the first one's `serve`."""
+    def start(
+        self,
+        imports: Sequence[str] = (),
+        *,
+        logged: bool = False,
+        directory: Path | None = None,
+        temporary: Path | None = None,
+    ) -> "SupervisedProcess":
+        """Start a process that runs the module's `serve`, by default within `folder`."""
         with self._lock:
             name = self.folder / f"process{next(self._numbers)}"
-        log = f"{name}.log" if logged else os.devnull
-        return SupervisedProcess(self._launcher, Assignment(modules, f"{name}.progress", log))
+        assignment = Assignment(
+            modules=[self._module, *imports],
+            progress=f"{name}.progress",
+            log=f"{name}.log" if logged else os.devnull,
+            directory=str(directory or self.folder),
+            temporary=str(temporary or self.folder),
+        )
+        return SupervisedProcess(self._launcher, assignment)
 
 
 class SupervisedProcess:
     """The parent's end of a process. Once that dies, messages raise EOFError or OSError."""
 
-    def __init__(self, launcher: ForkServer, assignment: Assignment) -> None:
+    def __init__(self, launcher: Launcher, assignment: Assignment) -> None:
         self._launcher, self._assignment = launcher, assignment
         with Path(assignment.progress).open("w+b", buffering=0) as file:
             file.write(bytes(PROGRESS_BYTES))
-            self.progress = memoryview(mmap.mmap(file.fileno(), PROGRESS_BYTES)).cast("q")
-            """Integers in shared memory, which say how far it came even after a crash."""
+            self._shared = mmap.mmap(file.fileno(), PROGRESS_BYTES)
         self.pid, self.connection = launcher.start(assignment)
+
+    @property
+    def progress(self) -> tuple[int, ...]:
+        """Integers in shared memory, which say how far it came even after a crash."""
+        return tuple(memoryview(self._shared).cast("q"))
 
     def send(self, message: object) -> None:
         self.connection.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
@@ -69,11 +97,20 @@ class SupervisedProcess:
         """Kill it, with any program that it started. Returns its exit code."""
         self.connection.close()
         code = self._launcher.end(self.pid)
+        self._shared.close()
         for file in {self._assignment.progress, self._assignment.log} - {os.devnull}:
-            Path(file).unlink(missing_ok=True)
+            with contextlib.suppress(OSError):  # on Windows, another program may hold it open
+                Path(file).unlink()
         return code
 
 
-def crash_name(code: int) -> str | None:
-    """What the system calls the crash behind an exit code. None if the process chose to exit."""
-    return signal.strsignal(-code) if code < 0 else None
+def let_finish(processes: Sequence[SupervisedProcess], seconds: float) -> bool:
+    """Send None to idle processes, which asks them to exit. Returns whether all did in time."""
+    deadline, in_time = time.monotonic() + seconds, True
+    for process in processes:
+        with contextlib.suppress(OSError):
+            process.send(None)
+    for process in processes:
+        with contextlib.suppress(OSError):
+            in_time &= process.connection.poll(max(0, deadline - time.monotonic()))
+    return in_time

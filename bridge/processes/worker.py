@@ -1,14 +1,10 @@
 """The worker process, in which FMU code runs and may crash, hang or leak."""
 
-import ctypes
 import functools
 import mmap
 import pickle
-import resource
-import sys
 import time
 import traceback
-from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -17,10 +13,14 @@ from fmpy.fmi1 import FMICallException
 
 from bridge.arrays import Ends, Floats, Ints
 from bridge.errors import CallFailed, Failure
+from bridge.processes import system
+from bridge.processes.child import Connection
+from bridge.processes.shortage import shortage
+from bridge.processes.work_folder import DiskUse
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.run import Run, repeat_last_row
 from bridge.stepping.instance import call_failed
-from bridge.stepping.runner import Runner, Shortcuts
+from bridge.stepping.runner import Restart, Runner, Shortcuts
 
 ROW, RUN, SINCE = range(3)
 """A worker's progress: the row, the run's place in its chunk, and when that run began."""
@@ -56,7 +56,7 @@ class Reply(NamedTuple):
     """What came of one chunk of a batch."""
 
     results: list[Any]
-    """For the runs up to the first failure: each `Run`, or the monitor's findings."""
+    """Each `Run`, or the monitor's findings, until one failed or the worker had grown."""
     failure: Failure | None
     steps: int
     seconds: float
@@ -64,29 +64,34 @@ class Reply(NamedTuple):
 
 
 def serve(connection: Connection, shared: mmap.mmap) -> None:
-    """Run batches until the connection closes. All of them are for one wiring."""
-    worker, request = _Worker(np.frombuffer(shared, dtype=np.int64)), None
-    while True:
-        try:
-            new_request, batch = pickle.loads(connection.recv_bytes())
-        except EOFError:
-            return
+    """Take the root of a work folder, then run chunks of one wiring until None comes."""
+    worker, request = _Worker(np.frombuffer(shared, dtype=np.int64), connection.recv()), None
+    while message := pickle.loads(connection.recv_bytes()):
+        new_request, batch = message
         request = new_request or request
         assert request
         try:
-            reply: Reply | str = worker.work(request, batch)
-        except Exception:
-            reply = traceback.format_exc()
+            reply = pickle.dumps(worker.work(request, batch), pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            system.end_if_crashed(error)
+            reply = pickle.dumps(shortage(error) or _our_fault())
         if not request.monitor:
-            ctypes.CDLL(None).fflush(None)  # what the FMU printed belongs in its log
-        connection.send_bytes(pickle.dumps(reply, pickle.HIGHEST_PROTOCOL))
+            system.flush_c_streams()  # what the FMU printed belongs in its log
+        connection.send_bytes(reply)
+    worker.close()
+
+
+def _our_fault() -> RuntimeError:
+    return RuntimeError(f"A worker met an error that is not the FMU's:\n{traceback.format_exc()}")
 
 
 class _Worker:
     """Keeps the FMUs and the array of signals from one chunk to the next."""
 
-    def __init__(self, progress: Ints) -> None:
+    def __init__(self, progress: Ints, folder: Path) -> None:
         self._progress = progress
+        self._folder = folder
+        self._disk: DiskUse | None = None
         self._runner: Runner | None = None
         self._signals = np.empty((0, 0, 0))
         self._memory_allowed = 0
@@ -96,8 +101,11 @@ class _Worker:
         if len(batch) > len(self._signals):
             self._signals = np.empty((len(batch), len(wiring.records), wiring.grid.rows))
             self._memory_allowed = 0
+        if not self._disk and request.shortcuts.restart is not Restart.PROCESS:
+            self._disk = DiskUse(self._folder)
         settled = monitor.settled if monitor else None
-        progress, failure, began = self._progress, None, time.monotonic()
+        progress, failure, began = self._progress, None, time.perf_counter()
+        wrote_too_much = False
         last_rows: list[int] = []
         try:
             for intervention, signals in zip(batch, self._signals, strict=False):
@@ -106,6 +114,8 @@ class _Worker:
                 self._runner = self._runner or Runner(wiring, request.shortcuts, progress)
                 self._runner.run(intervention, signals, actual, request.pauses, settled)
                 last_rows.append(wiring.grid.steps)
+                if wrote_too_much := bool(self._disk and self._disk.has_grown()):
+                    break
         except (CallFailed, FMICallException) as error:
             failure = _failure(error, self._signals[len(last_rows)], int(progress[ROW]))
         progress[SINCE] = 0
@@ -113,12 +123,14 @@ class _Worker:
         steps = 0
         if self._runner:
             steps, self._runner.steps = self._runner.steps, 0
-        needs_replacing = self._has_grown() or failure is not None
-        return Reply(results, failure, steps, time.monotonic() - began, needs_replacing)
+        needs_replacing = self._has_grown() or wrote_too_much or failure is not None
+        return Reply(results, failure, steps, time.perf_counter() - began, needs_replacing)
+
+    def close(self) -> None:
+        """Let the FMUs close their files and stop their tools."""
 
     def _has_grown(self) -> bool:
-        unit = 1 if sys.platform == "darwin" else 1024
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+        memory = system.peak_memory()
         self._memory_allowed = self._memory_allowed or memory + max(_GROWTH_ALLOWED, memory // 10)
         return memory > self._memory_allowed
 

@@ -1,6 +1,7 @@
 """An analysis checked against its model and its trace: all that can be known before a run."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import attrs
 
@@ -94,6 +95,8 @@ def open_model(analysis: Analysis, workers: int | None = None) -> Model:
         analysis.connections,
         workers=workers,
         parameters=analysis.parameters,
+        working_folder=analysis.folder or Path(),
+        data_files=list(analysis.data_files.values()),
     )
 
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from bridge.errors import InputError, ModelError, unreadable
+from bridge.processes.shortage import naming_shortages
 from bridge.traces.binary import check_size, import_extra
 from causality.analysis.provenance import versions
 from causality.batch.job import Answer, Job, Task
@@ -70,14 +71,18 @@ class ClusterWorkers:
 
     def collect(self, task: Task, future: Any) -> Answer:
         """Dask itself gives the tasks of a lost worker to another."""
-        try:
-            with self._connected():
+        with self._connected():
+            error = future.exception() if future.status == "error" else None
+            if error is None:
                 answer: Answer = future.result()
-        except distributed.KilledWorker:
-            return Answer.failed(
-                task, "Each worker that was given this trace was lost. Run the batch again."
-            )
-        return answer
+                return answer
+        if isinstance(error, InputError | ModelError):
+            raise error
+        if isinstance(error, distributed.KilledWorker):
+            reason = "Each worker that was given this trace was lost."
+        else:
+            reason = f"The Dask worker failed on this trace ({type(error).__name__}: {error})."
+        return Answer.failed(task, f"{reason} Run the batch again.")
 
     def close(self) -> None:
         """A client that has lost its scheduler logs a traceback as it closes."""
@@ -134,8 +139,12 @@ class _OpaqueTask:
             raise InputError(
                 f"Worker {worker.address} has fmucause {version}. Install {self._version} there."
             )
-        processes: TraceProcesses = worker.plugins[self._plugin].processes()
-        return processes.explain(self._task)
+        try:
+            with naming_shortages():
+                processes: TraceProcesses = worker.plugins[self._plugin].processes()
+                return processes.explain(self._task)
+        except ModelError as error:
+            raise ModelError(f"Worker {worker.address}: {error}") from None
 
 
 class _JobPlugin(distributed.WorkerPlugin):  # type: ignore[misc]

@@ -142,7 +142,7 @@ def _hire(analysis: Analysis, workers: int | None, scheduler: Any) -> Workers:
         return LocalWorkers(Job.of(analysis), workers or available_cores())
     from causality.batch.cluster import ClusterWorkers
 
-    return ClusterWorkers(Job.of(analysis), scheduler, workers)
+    return ClusterWorkers(Job.of(analysis, remote=True), scheduler, workers)
 
 
 def _work(

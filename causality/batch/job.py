@@ -1,5 +1,6 @@
 """What travels between a batch and its workers. No worker needs the files that these name."""
 
+import glob
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ import attrs
 
 from bridge.errors import unreadable
 from bridge.traces import read_trace
-from causality.analysis.settings import Analysis
+from causality.analysis.settings import Analysis, with_paths
 from causality.batch.outcome import Outcome
 
 
@@ -51,29 +52,60 @@ class Job:
 
     analysis: Analysis
     contents: Mapping[Path, list[_Entry]] = attrs.field(repr=False)
+    data_files: Mapping[str, list[_Entry]] | None = attrs.field(default=None, repr=False)
+    """By name. None where the workers can look into the folder of the analysis themselves."""
 
     @classmethod
-    def of(cls, analysis: Analysis) -> Self:
+    def of(cls, analysis: Analysis, *, remote: bool = False) -> Self:
         """`analysis` has absolute paths and no trace."""
         if not isinstance(analysis.reference, Path | None):
             reference = read_trace(analysis.reference, analysis.trace_options)
             analysis = attrs.evolve(analysis, reference=reference)
-        return cls(analysis, {path: _entries(path) for path in analysis.paths.values()})
+        analysis = attrs.evolve(analysis, folder=(analysis.folder or Path()).absolute())
+        contents = {path: _entries(path) for path in analysis.paths.values()}
+        if not remote:
+            return cls(analysis, contents)
+        data_files = {name: _entries(path) for name, path in analysis.data_files.items()}
+        return cls(analysis, contents, data_files)
 
-    def unpack(self, folder: Path) -> dict[Path, Path]:
-        """Write the files into `folder`. Returns where each one is now."""
+    def unpack(self, folder: Path) -> "Unpacked":
+        """Write the files into `folder`."""
         copies = {}
         for number, (path, entries) in enumerate(self.contents.items()):
-            copies[path] = folder / f"input{number}" / path.name
-            copies[path].parent.mkdir(exist_ok=True)
-            for name, content, executable in entries:
-                copy = copies[path] / name
-                if content is None:
-                    copy.mkdir(exist_ok=True)
-                else:
-                    copy.write_bytes(content)
-                    copy.chmod(0o700 if executable else 0o600)
-        return copies
+            copies[path] = _write(entries, folder / f"input{number}" / path.name)
+        here = with_paths(self.analysis, copies.__getitem__)
+        if self.data_files is not None:
+            assert here.folder
+            # Deep enough for the names that lead upwards.
+            depth = 1 + max((name.split("/").count("..") for name in self.data_files), default=0)
+            home = folder.joinpath("data", *here.folder.parts[1:][-depth:])
+            home.mkdir(parents=True)
+            for name, entries in self.data_files.items():
+                _write(entries, home / name)
+            copies[here.folder] = home
+            here = attrs.evolve(here, folder=home, files=[*map(glob.escape, self.data_files)])
+        return Unpacked(self.analysis, here, copies)
+
+
+class Unpacked(NamedTuple):
+    """A job on the machine of a worker."""
+
+    original: Analysis
+    here: Analysis
+    """The same, with the paths of the copies."""
+    copies: Mapping[Path, Path]
+    """Where each original is."""
+
+
+def _write(entries: list[_Entry], place: Path) -> Path:
+    place.parent.mkdir(parents=True, exist_ok=True)
+    for name, content, executable in entries:
+        if content is None:
+            (place / name).mkdir(exist_ok=True)
+        else:
+            (place / name).write_bytes(content)
+            (place / name).chmod(0o700 if executable else 0o600)
+    return place
 
 
 def _entries(path: Path) -> list[_Entry]:

@@ -1,12 +1,13 @@
 """Finding the faults of an analysis that no trace could make up for, before any work."""
 
 import contextlib
+import json
 from collections.abc import Iterable
 from pathlib import Path
 
 import attrs
 
-from bridge.errors import InputError, ModelError
+from bridge.errors import InputError, ModelError, listing
 from bridge.open_model import Model
 from bridge.scenario.context import build_context
 from bridge.scenario.grid import Grid
@@ -28,13 +29,16 @@ def preflight(analysis: Analysis, traces: Iterable[Path], *, runs_here: bool) ->
             system.signal(mapped.name, "[columns]: variable")
         if fault := _fault(analysis, model, None):
             _blame(fault, analysis, model, traces)
-        if runs_here:  # a cluster may be of another platform
-            routes = [
-                each.route for each in resolve_suspects(system, analysis.suspects)[0].values()
-            ]
-            timeout = analysis.search.simulation_timeout
-            with contextlib.suppress(ModelError):  # it may need the trace's values
-                Simulator(model, one_step, context, routes, (), timeout=timeout).close()
+        routes = [each.route for each in resolve_suspects(system, analysis.suspects)[0].values()]
+        timeout = analysis.search.simulation_timeout
+        # It may need the trace's values, and a cluster may be able to load what we cannot.
+        with contextlib.suppress(ModelError, *([] if runs_here else [InputError])):
+            Simulator(model, one_step, context, routes, (), timeout=timeout).close()
+        if not runs_here and (names := model.pool.folders.undeclared):
+            raise InputError(
+                f"The FMU reads {listing(names)} beside the analysis, which the cluster would "
+                f"not get. Add files = {json.dumps(names, ensure_ascii=False)}."
+            )
 
 
 def _blame(fault: str, analysis: Analysis, model: Model, traces: Iterable[Path]) -> None:

@@ -13,6 +13,7 @@ import attrs
 
 from bridge.errors import InputError, unwritable
 from bridge.model.archive import digest
+from bridge.processes.system import lock_folder
 from bridge.text import first_bytes
 from causality.analysis.analysis_file import to_table
 from causality.analysis.paths import with_table_paths
@@ -43,29 +44,21 @@ def result_names(traces: Collection[str]) -> dict[str, str]:
 @contextlib.contextmanager
 def occupying(out: Path) -> Iterator[None]:
     """Keep other batches out of the folder, and clear away the drafts of one that was killed."""
-    import fcntl
-
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(out, os.O_RDONLY)
-    except OSError as error:
-        raise unwritable(out, error) from None
-    try:
+    with contextlib.ExitStack() as stack:
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            out.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(lock_folder(out))
         except BlockingIOError:
             raise InputError(
                 f"Another batch is writing to {out}. Wait for it, or name another folder."
             ) from None
-        except OSError:
-            pass  # some network file systems have no locks
+        except OSError as error:
+            raise unwritable(out, error) from None
         for draft in out.rglob(f".*{PARTIAL_SUFFIX}"):
             if _DRAFT.fullmatch(draft.name):
                 with contextlib.suppress(OSError):
                     draft.unlink()
         yield
-    finally:
-        os.close(descriptor)
 
 
 class Store:

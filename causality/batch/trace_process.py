@@ -2,10 +2,10 @@
 
 import contextlib
 import queue
-import tempfile
 
-from bridge.errors import ModelError
-from bridge.processes.supervised import SupervisedProcess, Supervisor, crash_name
+from bridge.processes.shortage import naming_shortages
+from bridge.processes.supervised import SupervisedProcess, Supervisor, let_finish
+from bridge.processes.system import crash_name
 from causality.batch.job import Answer, Job, Task
 
 _CLOSING_SECONDS = 5.0
@@ -17,21 +17,15 @@ class TraceProcesses:
 
     def __init__(self, job: Job) -> None:
         self._idle: queue.LifoQueue[SupervisedProcess] = queue.LifoQueue()
-        with contextlib.ExitStack() as stack:
-            try:
-                self._supervisor = stack.enter_context(Supervisor())
-                self._first_message = (job.analysis, job.unpack(self._supervisor.folder))
-            except OSError as error:
-                raise ModelError(
-                    f"The workers cannot be set up in {tempfile.gettempdir()} ({error.strerror}). "
-                    "Make room there, or set TMPDIR."
-                ) from None
+        with naming_shortages(), contextlib.ExitStack() as stack:
+            self._supervisor = stack.enter_context(Supervisor("causality.batch.trace_worker"))
+            self._first_message = job.unpack(self._supervisor.folder)
             stack.pop_all()
 
     def explain(self, task: Task) -> Answer:
         """Where a process dies, a new one tries again, since earlier traces may be to blame."""
         for used in (self._take_idle(), None):
-            process = used or self._supervisor.start(["causality.batch.trace_worker"])
+            process = used or self._supervisor.start()
             try:
                 if not used:
                     process.send(self._first_message)
@@ -53,12 +47,9 @@ class TraceProcesses:
         """Let idle processes close their models, and kill the others."""
         with self._supervisor:
             idle = list(iter(self._take_idle, None))
+            let_finish(idle, _CLOSING_SECONDS)
             for process in idle:
-                with contextlib.suppress(OSError):
-                    process.send(None)
-            for process in idle:
-                with contextlib.suppress(OSError), process.connection:
-                    process.connection.poll(_CLOSING_SECONDS)
+                process.end()
 
     def _take_idle(self) -> SupervisedProcess | None:
         with contextlib.suppress(queue.Empty):

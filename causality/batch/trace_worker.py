@@ -4,7 +4,6 @@ import contextlib
 import functools
 import tempfile
 from collections.abc import Mapping
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 import attrs
@@ -12,21 +11,20 @@ import attrs
 from bridge.errors import InputError, ModelError
 from bridge.model.archive import digest
 from bridge.open_model import Model
-from bridge.processes.forkserver import ServerEnded
+from bridge.processes.child import CannotStart, Connection
+from bridge.processes.shortage import naming_shortages
 from causality.analysis.analysis_file import to_table
 from causality.analysis.problem import open_model
-from causality.analysis.settings import Analysis, with_paths
-from causality.batch.job import Answer, Task
+from causality.batch.job import Answer, Task, Unpacked
 from causality.batch.outcome import Outcome
 from causality.findings.result_file import to_json
 from causality.operations.explain import explain_on
 
 
 def serve(connection: Connection, _progress: object) -> None:
-    """Take an analysis and the copies of its files, then answer tasks until None comes."""
+    """Take an unpacked job, then answer tasks until None comes."""
     with contextlib.ExitStack() as stack:
-        analysis, copies = connection.recv()
-        explainer = _Explainer(analysis, copies, stack)
+        explainer = _Explainer(connection.recv(), stack)
         while task := connection.recv():
             connection.send(explainer.answer(task))
 
@@ -35,25 +33,24 @@ def serve(connection: Connection, _progress: object) -> None:
 class _Explainer:
     """Works on copies, and answers as if it had read the originals."""
 
-    analysis: Analysis
-    copies: Mapping[Path, Path]
+    job: Unpacked
     stack: contextlib.ExitStack
 
     @functools.cached_property
     def model(self) -> Model:
-        here = with_paths(self.analysis, self.copies.__getitem__)
-        return self.stack.enter_context(open_model(here, workers=1))
+        return self.stack.enter_context(open_model(self.job.here, workers=1))
 
     def answer(self, task: Task) -> Answer:
         with contextlib.ExitStack() as stack:
-            copies = {**self.copies, task.trace: task.trace}
+            copies = {**self.job.copies, task.trace: task.trace}
             try:
-                if task.content is not None:
-                    folder = stack.enter_context(tempfile.TemporaryDirectory())
-                    copies[task.trace] = Path(folder, task.trace.name)
-                    copies[task.trace].write_bytes(task.content)
-                return self._explain(task, copies)
-            except ServerEnded:
+                with naming_shortages():
+                    if task.content is not None:
+                        folder = stack.enter_context(tempfile.TemporaryDirectory())
+                        copies[task.trace] = Path(folder, task.trace.name)
+                        copies[task.trace].write_bytes(task.content)
+                    return self._explain(task, copies)
+            except CannotStart:
                 raise  # no fault of the trace's: it goes to a new process
             except (InputError, ModelError) as error:
                 return Answer.failed(task, _with_originals(str(error), copies))
@@ -62,9 +59,9 @@ class _Explainer:
                 return Answer.failed(task, _with_originals(reason, copies))
 
     def _explain(self, task: Task, copies: Mapping[Path, Path]) -> Answer:
-        analysis = attrs.evolve(self.analysis, trace=task.trace)
+        analysis = attrs.evolve(self.job.original, trace=task.trace)
         before = digest(copies[task.trace])
-        result = explain_on(self.model, with_paths(analysis, copies.__getitem__))
+        result = explain_on(self.model, attrs.evolve(self.job.here, trace=copies[task.trace]))
         if result.hashes["trace"] != before:
             raise InputError(f"{task.name} changed while it was read. Run the batch again.")
         warnings = tuple(_with_originals(each, copies) for each in result.warnings)

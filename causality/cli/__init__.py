@@ -1,12 +1,12 @@
 """The fmucause command. Each subcommand imports what it needs when it runs."""
 
 import os
-import signal
 import sys
 
 import typer
 
 from bridge.errors import InputError, ModelError
+from bridge.processes.shortage import naming_shortages
 from causality.cli import (
     batch,
     example,
@@ -19,7 +19,7 @@ from causality.cli import (
     simulate,
     verify,
 )
-from causality.cli.terminal import Status, say
+from causality.cli.terminal import Status, prepare, say
 from causality.version import __version__
 
 app = typer.Typer(
@@ -61,11 +61,10 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores are for the workers
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as Ctrl-C does
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
+    prepare()
     try:
-        app(prog_name="fmucause")
+        with naming_shortages():
+            app(prog_name="fmucause")
     except InputError as error:
         say(str(error))
         sys.exit(Status.BAD_INPUT)

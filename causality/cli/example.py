@@ -1,6 +1,5 @@
 """The example subcommand."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -20,12 +19,13 @@ def example(
     Example: fmucause example vehicle demo
     """
     import fmus
+    from bridge.processes.system import command_line
 
     if name is None:
         width = max(map(len, fmus.EXAMPLES))
         show("\n".join(f"{key:{width}}  {each.summary}" for key, each in fmus.EXAMPLES.items()))
         return
     if directory is None:
-        raise InputError(f"Name a folder to write to: fmucause example {shlex.quote(name)} demo")
+        raise InputError(f"Name a folder to write to: fmucause example {command_line([name])} demo")
     analysis = fmus.write_example(name, directory, fmi=fmi)
-    show(f"Wrote {analysis}. Next: fmucause explain {shlex.quote(str(analysis))}")
+    show(f"Wrote {analysis}. Next: fmucause explain {command_line([str(analysis)])}")

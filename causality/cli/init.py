@@ -1,6 +1,5 @@
 """The init subcommand."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -24,10 +23,11 @@ def init(
 
     Example: fmucause init Vehicle.fmu --trace run17.csv
     """
+    from bridge.processes.system import command_line
     from causality.operations.init import write_template
 
     warn(write_template(model, output, trace))
     show(
         f"Wrote {output}. Fill in its effect and pick suspects, then: "
-        f"fmucause explain {shlex.quote(str(output))}"
+        f"fmucause explain {command_line([str(output)])}"
     )

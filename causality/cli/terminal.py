@@ -2,8 +2,11 @@
 
 import contextlib
 import enum
+import errno
+import io
 import os
 import re
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -12,6 +15,8 @@ from bridge.errors import unwritable
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOG_SECONDS = 10.0
+_READER_HAS_GONE = (errno.EPIPE, errno.EINVAL)
+"""It has all that it wants. Windows gives the second."""
 
 
 class Status(enum.IntEnum):
@@ -21,6 +26,18 @@ class Status(enum.IntEnum):
     BAD_INPUT = 2
     EFFECT_OCCURRED = 3
     INTERRUPTED = 130
+
+
+def prepare() -> None:
+    """Let each request to stop end the command as Ctrl-C does, and let it print any text."""
+    for name in ("SIGTERM", "SIGBREAK"):  # the second is Ctrl-Break, on Windows
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Redirected on Windows, it would use a code page that lacks most characters.
+            legacy = stream.encoding.startswith("cp") and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(encoding="utf-8" if legacy else None, errors="backslashreplace")
 
 
 def printable(text: str) -> str:
@@ -33,7 +50,7 @@ def show(text: str) -> None:
         print(printable(text), flush=True)
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # drops what is buffered
-        if not isinstance(error, BrokenPipeError):  # else the reader has all that it wants
+        if error.errno not in _READER_HAS_GONE:
             raise unwritable("The standard output", error) from None
 
 

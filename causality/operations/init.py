@@ -2,7 +2,6 @@
 
 import json
 import os
-import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from bridge.model.sources import obstacle
 from bridge.model.system import System
 from bridge.model.variables import Address
 from bridge.open_model import Model
+from bridge.processes.system import command_line
 from bridge.scenario.columns import match_columns
 from bridge.scenario.context import missing_inputs
 from bridge.scenario.grid_choice import choose_grid
@@ -48,7 +48,7 @@ def write_template(model: Path, output: Path, trace: Path | None = None) -> list
         [
             "# Remove the # from the effect and from some suspects, and edit them. Then:",
             "#",
-            one_line(f"#     fmucause explain {shlex.quote(output.name)} --dry-run"),
+            one_line(f"#     fmucause explain {command_line([output.name])} --dry-run"),
         ],
         [
             f"fmu = {_path(model, output)}",
