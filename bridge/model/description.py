@@ -1,7 +1,5 @@
 """From an FMU's description to its `Fmu` and its scalar variables."""
 
-import itertools
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,12 +10,11 @@ from lxml import etree
 from bridge.errors import InputError, listing
 from bridge.model.fmu import Clock, Experiment, Fmu, Interface
 from bridge.model.model_xml import Declaration, Element, ModelXml, is_true
+from bridge.model.shapes import Shapes, elements
 from bridge.model.variables import Address, Variable
 from bridge.units import Unit
 
 __all__ = ["Experiment", "Fmu", "Interface", "read_description"]
-
-_MOST_ELEMENTS = 5_000_000  # of one array: each takes about 400 bytes as a Variable
 
 
 def read_description(
@@ -53,17 +50,13 @@ class _Reader:
 
     def __init__(self, xml: ModelXml, prefix: str, parameters: Mapping[str, float | str]) -> None:
         self._xml, self._prefix = xml, prefix
-        self._sizes = {
-            each: self._size(each, parameters)
-            for each in map(xml.variable, xml.root.xpath("*/*/Dimension/@valueReference"))
-        }
-        self._guessed_starts: list[str] = []
+        self._shapes = Shapes(xml, prefix, parameters)
 
     def fmu(self, path: Path, folder: Path) -> Fmu:
         xml = self._xml
         proposed: Element = next(xml.root.iterfind("DefaultExperiment"), {})
         keys = ("startTime", "stopTime", "stepSize", "tolerance")
-        indicators = sum(math.prod(self._shape(each)) for each in xml.event_indicators())
+        indicators = sum(map(self._shapes.count, xml.event_indicators()))
         return Fmu(
             path=path,
             folder=folder,
@@ -76,7 +69,7 @@ class _Reader:
             internal_step=_limit(
                 (xml.interface("CoSimulation") or {}).get("fixedInternalStepSize")
             ),
-            states=sum(math.prod(self._shape(each)) for each in xml.derivatives()),
+            states=sum(map(self._shapes.count, xml.derivatives())),
             event_indicators=indicators or int(xml.root.get("numberOfEventIndicators", 0)),
             warnings=tuple(self._warnings(path)),
             clocks=tuple(self._clock(each) for each in xml.declarations if each.type == "Clock"),
@@ -89,8 +82,8 @@ class _Reader:
         variables: dict[str, Variable] = {}
         for declared in xml.declarations:
             own, key = declared.attributes, (declared.type, declared.reference)
-            shape, unit = self._shape(declared), own.get("unit") or None
-            starts, changed = self._starts(declared, shape)
+            shape, unit = self._shapes.shape(declared), own.get("unit") or None
+            starts, changed = self._shapes.starts(declared, shape)
             whole = Variable(
                 name=self._prefix + own["name"],
                 type=declared.type,
@@ -111,11 +104,11 @@ class _Reader:
                 items=declared.items,
                 description=own.get("description", ""),
                 depends_on=feedthrough.get(key),
-                is_size=declared in self._sizes,
+                is_size=declared in self._shapes.sizes,
                 needs_start=changed,
             )
             for named in (whole, *self._aliases(declared, whole)):
-                for variable in _elements(named, shape) if shape else (named,):
+                for variable in elements(named, shape) if shape else (named,):
                     if variables.setdefault(variable.name, variable) is not variable:
                         xml.problems.append(f'The name "{variable.name}" is not unique.')
         return variables
@@ -170,61 +163,8 @@ class _Reader:
             if key := derivative.attributes.get("derivative"):
                 state = self._xml.variable(key)
                 offsets[state.type, state.reference] = offset
-            offset += math.prod(self._shape(derivative))
+            offset += self._shapes.count(derivative)
         return offsets
-
-    def _size(self, declared: Declaration, parameters: Mapping[str, float | str]) -> int:
-        """The value of a variable that gives arrays their size."""
-        own = declared.attributes
-        names = [own["name"], *(each.get("name") for each in declared.element.iterfind("Alias"))]
-        for name in (self._prefix + each for each in names):
-            if name in parameters and own["causality"] == "structuralParameter":
-                size = parameters[name]
-                if isinstance(size, str) or not 0 <= size <= _MOST_ELEMENTS or size % 1:
-                    raise InputError(
-                        f'parameter "{name}" is {size!r}, and gives arrays their size. '
-                        f"Make it a whole number from 0 to {_MOST_ELEMENTS:,}."
-                    )
-                return int(size)
-        return int(own["start"])
-
-    def _shape(self, declared: Declaration, *, as_exported: bool = False) -> tuple[int, ...]:
-        shape = []
-        for dimension in declared.element.iterchildren("Dimension"):
-            if (key := dimension.get("valueReference")) is None:
-                shape.append(int(dimension.attrib["start"]))
-            else:
-                size = self._xml.variable(key)
-                shape.append(int(size.attributes["start"]) if as_exported else self._sizes[size])
-        if math.prod(shape) > _MOST_ELEMENTS:
-            raise InputError(
-                f'the array "{self._prefix}{declared.attributes["name"]}" has '
-                f"{math.prod(shape):,} elements, and the limit is {_MOST_ELEMENTS:,}. Shrink it."
-            )
-        return tuple(shape)
-
-    def _starts(
-        self, declared: Declaration, shape: tuple[int, ...]
-    ) -> tuple[tuple[float, ...], bool]:
-        """The stored start value of each element, and whether the FMU must be told of them."""
-        if declared in self._sizes:
-            size = self._sizes[declared]
-            return (float(size),), size != int(declared.attributes["start"])
-        words = declared.attributes.get("start", "").split()
-        if not words or declared.type in ("String", "Binary"):
-            return (0.0,) * math.prod(shape), False
-        values = [float({"true": 1, "false": 0}.get(word, word)) for word in words]
-        if declared.attributes.get("alias") == "negatedAlias":
-            values = [float(declared.type == "Boolean") - value for value in values]
-        exported = self._shape(declared, as_exported=True) if shape else ()
-        if len(set(values)) == 1:
-            return (values[0],) * math.prod(shape), shape != exported
-        if len(values) != math.prod(exported):
-            raise ValueError(f'"{declared.attributes["name"]}" has {len(values)} start values')
-        if shape != exported:
-            self._guessed_starts.append(self._prefix + declared.attributes["name"])
-        by_index = dict(zip(_indices(exported), values, strict=True))
-        return tuple(by_index.get(index, 0.0) for index in _indices(shape)), shape != exported
 
     def _warnings(self, path: Path) -> Iterator[str]:
         if problems := self._xml.problems:
@@ -233,22 +173,11 @@ class _Reader:
                 f"{path.name} breaks the FMI standard and is used all the same. "
                 f"{count}{problems[0]}"
             )
-        if self._guessed_starts:
+        if guessed := self._shapes.guessed_starts:
             yield (
-                f"{path.name} gives start values for other sizes of {listing(self._guessed_starts)}"
-                ". Each element keeps its own, and new ones start at 0. Set them in [parameters]."
+                f"{path.name} gives start values for other sizes of {listing(guessed)}. Each "
+                "element keeps its own, and new ones start at 0. Set them in [parameters]."
             )
-
-
-def _indices(shape: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-    return itertools.product(*(range(1, size + 1) for size in shape))
-
-
-def _elements(array: Variable, shape: tuple[int, ...]) -> Iterator[Variable]:
-    for element, index in enumerate(_indices(shape)):
-        name = f"{array.name}[{','.join(map(str, index))}]"
-        state = None if array.state is None else array.state + element
-        yield attrs.evolve(array, name=name, element=element, state=state)
 
 
 def _with_shared_bounds(variables: dict[str, Variable]) -> dict[str, Variable]:

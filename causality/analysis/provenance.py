@@ -2,10 +2,11 @@
 
 import functools
 import importlib.metadata
+import os
 import platform
 from pathlib import Path
 
-from bridge.model.archive import digest
+from bridge.model.archive import digest, is_package
 from causality.analysis.settings import Analysis
 from causality.version import __version__
 
@@ -16,7 +17,20 @@ def hashes(analysis: Analysis) -> dict[str, str]:
 
 def hashed_paths(analysis: Analysis) -> dict[str, Path]:
     """Every file that a result depends on, by its key among the hashes."""
-    return analysis.paths | {f"files.{name}": path for name, path in analysis.data_files.items()}
+    data = {f"files.{name}": path for name, path in analysis.data_files.items()}
+    return analysis.paths | package_files(analysis) | data
+
+
+def package_files(analysis: Analysis) -> dict[str, Path]:
+    """The files that its SSP packages read from beside them."""
+    files = {}
+    for key, package in analysis.paths.items():
+        if is_package(package):
+            from bridge.model.ssp.package import files_beside
+
+            for file in files_beside(package):
+                files[f"{key}:{Path(os.path.relpath(file, package.parent)).as_posix()}"] = file
+    return files
 
 
 @functools.cache
