@@ -179,6 +179,14 @@ def _unknowns(variables: list[Variable]) -> list[list[int]]:
     return [outputs, derivatives, sorted(calculated + derivatives)]
 
 
+def _feedthrough(model: Model, output: Variable) -> str | None:
+    """The inputs that an output follows at once: none, or None for any of them.
+
+    Co-Simulation calculates outputs as a step starts. Only Model Exchange does so at each get.
+    """
+    return None if model.model_exchange and output.kind != "state" else ""
+
+
 def _add_fmi2_variables(root: Element, model: Model) -> None:
     root.set("numberOfEventIndicators", str(len(model.of_kind("indicator"))))
     scalars = [s for v in model.variables if v.kind != "alias" for s in v.elements()]
@@ -202,7 +210,8 @@ def _add_fmi2_variables(root: Element, model: Model) -> None:
         if positions:
             group = SubElement(structure, tag)
             for position in positions:
-                _add(group, "Unknown", index=position + 1)
+                inputs = _feedthrough(model, scalars[position]) if tag == "Outputs" else None
+                _add(group, "Unknown", index=position + 1, dependencies=inputs)
 
 
 def _add_fmi3_variables(root: Element, model: Model) -> None:
@@ -226,6 +235,8 @@ def _add_fmi3_variables(root: Element, model: Model) -> None:
     tags = ["Output", "ContinuousStateDerivative", "InitialUnknown"]
     for tag, positions in zip(tags, _unknowns(variables), strict=True):
         for position in positions:
-            _add(structure, tag, valueReference=variables[position].reference)
+            variable = variables[position]
+            inputs = _feedthrough(model, variable) if tag == "Output" else None
+            _add(structure, tag, valueReference=variable.reference, dependencies=inputs)
     for indicator in model.of_kind("indicator"):
         _add(structure, "EventIndicator", valueReference=indicator.reference)

@@ -112,8 +112,8 @@ class _Worker:
                 progress[:] = (-1, len(last_rows), time.monotonic_ns())
                 signals[:1] = np.nan  # so that a failure shows which row was the last
                 self._runner = self._runner or Runner(wiring, request.shortcuts, progress)
-                self._runner.run(intervention, signals, actual, request.pauses, settled)
-                last_rows.append(wiring.grid.steps)
+                last_row = self._runner.run(intervention, signals, actual, request.pauses, settled)
+                last_rows.append(last_row)
                 if wrote_too_much := bool(self._disk and self._disk.has_grown()):
                     break
         except (CallFailed, FMICallException) as error:
@@ -128,6 +128,8 @@ class _Worker:
 
     def close(self) -> None:
         """Let the FMUs close their files and stop their tools."""
+        if self._runner:
+            self._runner.close()
 
     def _has_grown(self) -> bool:
         memory = system.peak_memory()

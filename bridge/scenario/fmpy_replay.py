@@ -57,7 +57,7 @@ class Translator:
         self, system: System, wiring: Wiring, signals: Sequence[str], actual: Floats
     ) -> None:
         self._wiring, self._actual = wiring, actual
-        _, self._fmu, self._exchange = wiring.members[0]
+        _, self._fmu, self._exchange, *_ = wiring.members[0]
         description = etree.parse(self._fmu.folder / "modelDescription.xml")
         self._declared = set(description.xpath("ModelVariables/*/@name", smart_strings=False))
         # FMPy sets only the alias that is declared settable, which here comes last.

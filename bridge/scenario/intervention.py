@@ -4,6 +4,7 @@ import functools
 import math
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from bridge.arrays import Floats
@@ -14,25 +15,35 @@ Curve = tuple[float, ...]
 """The Bernstein control points of a polynomial. It stays between the least and the greatest."""
 
 
+@attrs.frozen(eq=False)
+class Recorded:
+    """A variable's signal in some run, with all its rows. Forced on it, it gives that run again."""
+
+    signal: Floats
+    lag: int | None = None
+    """In place of that of the variable's route."""
+
+
 class Forcing(NamedTuple):
     """`variable` takes `values` on the steps from `start` up to, but without, `stop`.
 
-    `values` is one number, a curve, an array with an entry per step, or None, which holds the
-    variable at its actual values.
+    `values` is one number, a curve, an array with an entry per step, a recorded signal, or None,
+    which holds the variable at its actual values. The last step's value also fills the last row.
     """
 
     variable: str
     start: int
     stop: int
-    values: float | Curve | Floats | None
+    values: float | Curve | Floats | Recorded | None
 
 
 Intervention = tuple[Forcing, ...]
 """The empty intervention gives the actual run."""
 
 
-def sample(values: float | Curve | Floats, steps: int) -> Floats:
+def sample(values: float | Curve | Floats | Recorded, steps: int) -> Floats:
     """One value per step. A curve's ends lie on the first and the last step."""
+    assert not isinstance(values, Recorded), "which of its rows a step takes depends on the route"
     if isinstance(values, np.ndarray):
         return np.ascontiguousarray(values, dtype=np.float64)
     if not isinstance(values, tuple):

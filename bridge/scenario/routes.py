@@ -37,6 +37,8 @@ class Route:
     """The inputs that carry the value and that switch it on."""
     lag: int = attrs.field()
     """How many rows later its signal shows what a step was given."""
+    reproduces: bool = True
+    """False once holding it was found not to give the actual run."""
 
     @lag.default
     def _usual_lag(self) -> int:

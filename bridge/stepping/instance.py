@@ -3,24 +3,23 @@
 import abc
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fmpy.fmi1 import FMICallException
 
 from bridge.errors import CallFailed, Fault
-from bridge.model.description import Fmu
-from bridge.model.sources import library
-from bridge.scenario.grid import Grid
-from bridge.stepping.fmi.callbacks import DISCARD
+from bridge.model.binaries import library
+from bridge.model.fmu import Fmu
+from bridge.scenario.grid import ROUNDING, Grid
+from bridge.scenario.wiring import Member
+from bridge.stepping.fmi.callbacks import FATAL, Halt, Halted
 from bridge.stepping.fmi.callbacks import call_failed as call_failed
+from bridge.stepping.fmi.clocks import Clocks
 from bridge.stepping.fmi.internals import lenient
 from bridge.stepping.fmi.versions import VERSIONS
 from bridge.stepping.native import address
-
-TERMINATED = -1
-"""Beside the FMI statuses: a step after which the FMU asks to end the simulation."""
 
 
 class Entry(NamedTuple):
@@ -34,15 +33,18 @@ class Entry(NamedTuple):
 class Instance(abc.ABC):
     """What Co-Simulation and Model Exchange share. FMPy's FMICallException passes through."""
 
-    def __init__(self, name: str, fmu: Fmu, *, model_exchange: bool) -> None:
+    def __init__(self, member: Member, *, logging: bool = False) -> None:
+        name, fmu, model_exchange = member.name, member.fmu, member.model_exchange
         version = VERSIONS[fmu.version]
         interface = fmu.model_exchange if model_exchange else fmu.co_simulation
         binding = version.model_exchange if model_exchange else version.co_simulation
         assert interface
-        self.fmu = fmu
+        self.member, self.logging = member, logging
         self.name = name or fmu.path.name
         self.keep_history = False
         """Whether a snapshot from before the current step may yet be restored."""
+        self.running = False
+        """Whether it has left initialisation, and has not been terminated."""
         directory = Path.cwd()
         try:
             self.fmpy = lenient(binding)(
@@ -57,30 +59,54 @@ class Instance(abc.ABC):
         finally:
             os.chdir(directory)
         self.fmi = version(self.fmpy)
+        self.clocks = Clocks(self.name, fmu.clocks, self.fmi) if member.clocked else None
+        self._span = (0.0, 0.0)
+        self._grid: Grid | None = None
         self.instantiate()
 
     def instantiate(self) -> None:
         try:
-            self.fmi.instantiate()
+            self._instantiate()
         except Exception:  # FMPy raises bare Exception, and in FMI 1 nothing
             self.fmpy.component = None
         if not self.fmpy.component:
             raise CallFailed(Fault.ERROR, f"{self.name} could not be instantiated")
         self.fmi.prepare()
+        if self.logging:
+            _try(self.fmi.log_everything)
+
+    def _instantiate(self) -> None:
+        self.fmi.instantiate(self.logging)
+
+    def terminate(self) -> None:
+        """The run has been recorded, so an error here does not count against it."""
+        if self.running:
+            self.running = False
+            _try(self.fmpy.terminate)
 
     def free(self) -> None:
         """Free the instance and keep its library loaded."""
-        self.fmi.call("FreeInstance")
+        if self.fmpy.component:
+            self.fmi.call("FreeInstance")
 
     def reset(self) -> None:
         self.fmpy.reset()
         self.fmi.prepare()
 
     def enter_initialisation(self, grid: Grid) -> None:
-        self.fmi.enter_initialisation(self.fmu.experiment.tolerance, grid.start, _end(grid))
+        # In Model Exchange the tolerance is CVode's alone: Dymola's FMUs warn when given one.
+        tolerance = None if self.member.model_exchange else self.member.tolerance
+        if grid is not self._grid:
+            self._grid, self._span = grid, (grid.start, _end(self.member, grid))
+        self.fmi.enter_initialisation(tolerance, *self._span)
 
-    def exit_initialisation(self, grid: Grid) -> None:
-        self.fmi.exit_initialisation(grid.start, _end(grid))
+    def exit_initialisation(self, grid: Grid) -> bool:
+        """Returns whether the FMU ends the run at once."""
+        if self.clocks:
+            self.clocks.start(grid.start, ROUNDING * (self.member.own_step or grid.step))
+        self.fmi.exit_initialisation(*self._span)
+        self.running = True
+        return False
 
     def get(self, type_: str, references: Sequence[int], size: int) -> list[float]:
         values = self.fmi.get(type_, references, size)
@@ -93,11 +119,12 @@ class Instance(abc.ABC):
             values = [bool(value) for value in values]
         elif type_ not in ("Real", "Float64", "Float32", "String"):
             values = [int(value) for value in values]
-        self.fmi.set(type_, references, values)
+        if not (self.clocks and self.running and self.clocks.keep(type_, references[0], values)):
+            self.fmi.set(type_, references, values)
 
     @abc.abstractmethod
-    def step(self, time: float, step: float) -> None:
-        """Advance from `time` by `step`, or raise."""
+    def step(self, time: float, step: float) -> bool:
+        """Advance from `time` by `step`, or raise. Returns whether the FMU ends the run."""
 
     def snapshot(self) -> Any:
         return self.fmpy.getFMUState()
@@ -108,37 +135,44 @@ class Instance(abc.ABC):
     def release(self, snapshot: Any) -> None:
         self.fmpy.freeFMUState(snapshot)
 
-    def entry(self, action: str) -> Entry | None:
-        """The entry point for `DoStep`, `GetReal`, `SetBoolean`, ...; None where C has none."""
+    def entry(self, action: str) -> Entry:
+        """The entry point for `DoStep`, `GetReal`, `SetBoolean` and so on."""
         function, context = address(self.fmi.function(action)), address(self.fmpy.component)
         return Entry(function, context, self.fmi.version)
 
     def failure(self, action: str, status: int) -> CallFailed:
         """The error for a status that `action` returned."""
-        discarded = status == DISCARD and action == "DoStep"
-        if status == TERMINATED or (discarded and self.fmi.has_terminated()):
-            return CallFailed(Fault.TERMINATED, f"{self.name} ended the simulation early")
-        return call_failed(f"{self.fmi.name(action)} of {self.name}", status)
+        call = f"{self.fmi.name(action)} of {self.name}"
+        if status == Halt.RETURNED_EARLY:
+            return CallFailed(Fault.ERROR, f"{call} returned early, which it was not allowed to")
+        return call_failed(call, status)
 
 
 class CoSimulation(Instance):
     """An FMU that steps with its own solver."""
 
-    def __init__(self, name: str, fmu: Fmu) -> None:
-        super().__init__(name, fmu, model_exchange=False)
-
-    def step(self, time: float, step: float) -> None:
+    def step(self, time: float, step: float) -> bool:
         try:
-            ended = self.fmi.step(time, step, self.keep_history)
+            return self.fmi.step(time, step, self.keep_history)
         except FMICallException as error:
             raise self.failure("DoStep", error.status) from None
-        if ended:
-            raise self.failure("DoStep", TERMINATED)
+        except Halted as halted:
+            raise self.failure("DoStep", *halted.args) from None
 
 
-def _end(grid: Grid) -> float:
+def _try(call: Callable[[], object]) -> None:
+    """Make a call that a run can do without. Only Fatal, after which none may follow, counts."""
+    try:
+        call()
+    except FMICallException as error:
+        if error.status == FATAL:
+            raise
+
+
+def _end(member: Member, grid: Grid) -> float:
     """A stop time that the last step does not pass by a rounding error."""
-    return max(grid.stop, grid.at(grid.steps - 1) + grid.step)
+    time, size = member.step(member.steps_until(grid.steps, grid) - 1, grid)
+    return max(grid.stop, time + size)
 
 
 def _loading_advice(fmu: Fmu, error: Exception) -> str:

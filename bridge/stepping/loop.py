@@ -3,14 +3,19 @@
 from collections.abc import Iterable, Sequence
 
 from bridge.arrays import Floats, Ints
-from bridge.scenario.wiring import Segment, Transfer, Wiring
+from bridge.errors import CallFailed, Fault
+from bridge.scenario.wiring import Drive, Segment, Stage, Transfer, Turn, Wiring
+from bridge.stepping.fixed_point import solve
 from bridge.stepping.instance import Instance
 
 
 class Loop:
     """Steps the instances of one wiring. `progress[0]` follows the row."""
 
-    def __init__(self, wiring: Wiring, instances: Sequence[Instance], progress: Ints) -> None:
+    def __init__(
+        self, wiring: Wiring, instances: Sequence[Instance], progress: Ints, extra_rollback: bool
+    ) -> None:
+        self.extra_rollback = extra_rollback
         self.wiring = wiring
         self.instances = instances
         self.progress = progress
@@ -18,33 +23,51 @@ class Loop:
         self.sent = wiring.starts.copy()
         """What the instances hold for each slot that is written."""
 
-    def run(self, segments: Sequence[Segment], first: int, last: int, signals: Floats) -> None:
-        """Step from row `first` to row `last`, and record both and the rows between."""
-        wiring = self.wiring
+    def run(
+        self, segments: Sequence[Segment], first: int, last: int, signals: Floats
+    ) -> int | None:
+        """Step from row `first` to row `last`, and record both and the rows between.
+
+        Returns the row at which an FMU ended the run on purpose, if one did.
+        """
+        wiring, grid, ended = self.wiring, self.wiring.grid, False
+        self.progress[0] = first
+        if first == 0:
+            self.read(each for turn in wiring.turns for each in turn.reads)
         for row in range(first, last + 1):
             self.progress[0] = row
-            self.read(wiring.reads)
-            self.drive(segments, row)
-            for index, (slot, factor, offset) in enumerate(wiring.records):
-                signals[index, row] = factor * self.slots.item(slot) + offset
+            self.show(segments, row, signals)
+            if ended:
+                return row
             if row == last:
                 break
             self.write(self.changed(wiring.writes))
-            for instance in self.instances:
-                instance.step(wiring.grid.at(row), wiring.grid.step)
+            for turn in wiring.turns:
+                member = wiring.members[turn.member]
+                if member.steps_until(row - 1, grid) < member.steps_until(row, grid):
+                    self.write(self.changed(turn.sampled))
+            for stage in wiring.stages:
+                ended |= self._take_stage(stage, segments, row)
+        return None
+
+    def show(self, segments: Sequence[Segment], row: int, signals: Floats) -> None:
+        """Drive the slots, and record them as `row`."""
+        self.drive(self.wiring.drives, segments, row)
+        for index, (slot, factor, offset) in enumerate(self.wiring.records):
+            signals[index, row] = factor * self.slots.item(slot) + offset
 
     def read(self, transfers: Iterable[Transfer]) -> None:
         for member, type_, references, size, slot in transfers:
             self.slots[slot : slot + size] = self.instances[member].get(type_, references, size)
 
-    def drive(self, segments: Sequence[Segment], row: int) -> None:
+    def drive(self, drives: Iterable[Drive], segments: Sequence[Segment], row: int) -> None:
         forced = {
             slot: values if isinstance(values, float) else values[row - start]
             for slot, start, stop, values in segments
             if start <= row < stop
         }
         slots = self.slots
-        for slot, base, source, factor, offset in self.wiring.drives:
+        for slot, base, source, factor, offset in drives:
             if slot in forced:
                 slots[slot] = forced[slot]
             elif source >= 0:
@@ -66,3 +89,75 @@ class Loop:
             values = self.slots[slot : slot + size]
             self.instances[member].set(type_, references, values.tolist())
             self.sent[slot : slot + size] = values
+
+    def _take_stage(self, stage: Stage, segments: Sequence[Segment], row: int) -> bool:
+        """Bring a stage from `row` to the next. Returns whether an FMU ends the run."""
+        members, ended = self.wiring.members, False
+        turns = [turn for turn in stage.turns if self._steps_due(turn, row)]
+        # Model Exchange may be read right after it is set, so it steps first, and only once.
+        for turn in turns:
+            if members[turn.member].model_exchange:
+                ended |= self._step(turn, row)
+        if stage.unknowns:
+            return self._solve(stage, turns, segments, row) or ended
+        return self._take_turns(turns, segments, row, again=False) or ended
+
+    def _take_turns(
+        self, turns: Sequence[Turn], segments: Sequence[Segment], row: int, *, again: bool
+    ) -> bool:
+        ended = False
+        for turn in turns:
+            if turn.direct:
+                self.drive(turn.drives, segments, row + 1)
+                self.write(turn.direct if again else self.changed(turn.direct))
+            if not self.wiring.members[turn.member].model_exchange:
+                ended |= self._step(turn, row)
+            self.read(turn.reads)
+        return ended
+
+    def _solve(
+        self, stage: Stage, turns: Sequence[Turn], segments: Sequence[Segment], row: int
+    ) -> bool:
+        """Repeat the turns of a loop, from the same snapshots, until its outputs agree."""
+        slots, real = map(list, zip(*stage.unknowns, strict=True))
+        repeated = [t.member for t in turns if not self.wiring.members[t.member].model_exchange]
+        snapshots = [(self.instances[each], self.instances[each].snapshot()) for each in repeated]
+        again = ended = False
+
+        def round_trip(values: Sequence[float]) -> Sequence[float]:
+            nonlocal again, ended
+            for instance, snapshot in snapshots if again else ():
+                instance.restore(snapshot)
+            self.slots[slots] = values
+            ended, again = self._take_turns(turns, segments, row, again=again), True
+            return [self.slots.item(slot) for slot in slots]
+
+        guess = self.slots[slots].tolist()
+        if self.extra_rollback:
+            round_trip(guess)
+        if not solve(round_trip, guess, real):
+            if stage.algebraic_loop:
+                raise unsolved(stage.algebraic_loop)
+            round_trip(guess)
+        for instance, snapshot in snapshots:
+            instance.release(snapshot)
+        return ended
+
+    def _steps_due(self, turn: Turn, row: int) -> range:
+        """The numbers of the member's steps that end after `row`, and by the next."""
+        member, grid = self.wiring.members[turn.member], self.wiring.grid
+        return range(member.steps_until(row, grid), member.steps_until(row + 1, grid))
+
+    def _step(self, turn: Turn, row: int) -> bool:
+        member, instance = self.wiring.members[turn.member], self.instances[turn.member]
+        steps = (member.step(number, self.wiring.grid) for number in self._steps_due(turn, row))
+        return any(instance.step(time, size) for time, size in steps)
+
+
+def unsolved(connections: str) -> CallFailed:
+    """The error for an algebraic loop whose iteration does not converge."""
+    return CallFailed(
+        Fault.ERROR,
+        f"no solution was found for the algebraic loop of {connections}. Break it with a state "
+        'or a delay in one of its FMUs, or set coupling = "delayed"',
+    )

@@ -1,17 +1,24 @@
 """Whole runs in one process: starting, restarting, and resuming from snapshots."""
 
+import contextlib
 import enum
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from fmpy.fmi1 import FMICallException
+
 from bridge.arrays import Floats, Ints
+from bridge.errors import CallFailed, Fault
 from bridge.scenario.intervention import Intervention
-from bridge.scenario.wiring import Member, Segment, Transfer, Wiring
+from bridge.scenario.wiring import Segment, Wiring
 from bridge.stepping.compiled_loop import CompiledLoop
+from bridge.stepping.fmi.callbacks import FATAL
 from bridge.stepping.instance import CoSimulation, Instance
 from bridge.stepping.loop import Loop
+from bridge.stepping.start import Starter
 
 _SNAPSHOTS_KEPT = 64
+"""More than the slices of a usual search begin at; it bounds a worker's memory."""
 
 
 class Restart(enum.StrEnum):
@@ -23,22 +30,27 @@ class Restart(enum.StrEnum):
 
 
 class Shortcuts(NamedTuple):
-    """Ways to make runs faster, none of which may change what they give."""
+    """How runs are made. None of this may change what they give."""
 
     restart: Restart = Restart.PROCESS
     snapshots: bool = False
     compiled: bool = True
+    logging: bool = False
+    """The FMUs are asked to log, without which they need not even report their errors."""
+    extra_rollback: bool = False
+    """Each step of a loop is taken once more, which changes nothing where rollback works."""
 
 
 class _Snapshot(NamedTuple):
     """The actual run at one row."""
 
     states: list[Any]
+    slots: Floats
     sent: Floats
 
 
 class Runner:
-    """Runs interventions one after another. It must not be used again after one has failed."""
+    """Runs interventions one after another. After one has failed it can only be closed."""
 
     def __init__(self, wiring: Wiring, shortcuts: Shortcuts, progress: Ints) -> None:
         self.wiring = wiring
@@ -46,15 +58,22 @@ class Runner:
         """How many steps all runs have taken."""
         self._shortcuts = shortcuts
         self._progress = progress
-        self._instances = [_load(member, shortcuts) for member in wiring.members]
-        for instance in self._instances:
-            instance.keep_history = shortcuts.snapshots
-        self._loop = self._new_loop()
+        self._starter = Starter(wiring)
         self._snapshots: dict[int, _Snapshot] = {}
-        self._used = False
-        # Whatever was once written is written at every start, since some FMUs keep it on reset.
-        self._touched = set(wiring.given)
-        self._at_start = self._touched_transfers()
+        self._used = self._ended = self._failed = False
+        # A direct input is given the value of a row in the step that leads to it.
+        self._rows_ahead = int(any(turn.direct for turn in wiring.turns))
+        self._instances: list[Instance] = []
+        try:
+            for member in range(len(wiring.members)):
+                self._instances.append(_load(wiring, member, shortcuts))
+        except CallFailed:
+            self.close()
+            raise
+        rolls_back = shortcuts.snapshots or any(stage.unknowns for stage in wiring.stages)
+        for instance in self._instances:
+            instance.keep_history = rolls_back
+        self._loop = self._new_loop()
 
     def run(
         self,
@@ -63,80 +82,77 @@ class Runner:
         actual: Floats | None,
         pauses: Sequence[int] = (),
         settled: Callable[[Floats, Floats, int], bool] | None = None,
-    ) -> None:
-        """Fill `signals`. A run that is `settled` at a pause keeps the actual later rows."""
-        segments = self.wiring.segments(intervention, actual)
-        row = self._begin(segments, signals, actual)
-        if not self._touched.issuperset(slots := [segment.slot for segment in segments]):
-            self._touched.update(slots)
-            self._at_start = self._touched_transfers()
-        for pause in pauses:
-            if settled and actual is not None and row <= pause:
-                row = self._advance(segments, row, pause, signals)
-                if settled(signals, actual, pause):
-                    signals[:, pause + 1 :] = actual[:, pause + 1 :]
-                    return
-        self._advance(segments, row, self.wiring.grid.steps, signals)
+    ) -> int:
+        """Fill `signals` up to the row that it returns: the last, unless an FMU ends the run.
+
+        A run that is `settled` at a pause keeps the actual later rows.
+        """
+        segments, last = self.wiring.segments(intervention, actual), self.wiring.grid.steps
+        try:
+            row = self._begin(segments, signals, actual)
+            self._starter.remember(segments)
+            for pause in pauses:
+                if settled and actual is not None and row <= pause and not self._ended:
+                    row = self._advance(segments, row, pause, signals)
+                    if not self._ended and settled(signals, actual, pause):
+                        signals[:, pause + 1 :] = actual[:, pause + 1 :]
+                        return last
+            return row if self._ended else self._advance(segments, row, last, signals)
+        except BaseException as error:
+            self._failed = True
+            if not _may_be_freed(error):
+                self._instances = []
+            raise
+
+    def close(self) -> None:
+        """Terminate and free the instances, which is where FMUs close files and stop tools."""
+        with contextlib.suppress(FMICallException):
+            if not self._failed:
+                self._end_run()
+        while self._instances:
+            self._instances.pop().free()
 
     def _advance(self, segments: list[Segment], first: int, last: int, signals: Floats) -> int:
-        self._loop.run(segments, first, last, signals)
+        end = self._loop.run(segments, first, last, signals)
+        if end is not None:
+            self._ended, last = True, end
         self.steps += last - first
         return last
 
     def _begin(self, segments: list[Segment], signals: Floats, actual: Floats | None) -> int:
         """Bring the instances to the latest row up to which this run is the actual run."""
-        target = self._shortcuts.snapshots and min([s.start for s in segments], default=0)
-        if not target or actual is None:
-            self._start(segments)
+        target = min((each.start for each in segments), default=0) - self._rows_ahead
+        if target <= 0 or not self._shortcuts.snapshots or actual is None:
+            self._start(segments, signals)
             return 0
-        row = max((row for row in self._snapshots if row <= target), default=0)
+        # Few FMUs can have been tested on a rollback after they have ended a run.
+        row = 0 if self._ended else max((r for r in self._snapshots if r <= target), default=0)
         if row:
-            states, self._loop.sent[:] = self._snapshots[row]
+            states, self._loop.slots[:], self._loop.sent[:] = self._snapshots[row]
             for instance, state in zip(self._instances, states, strict=True):
                 instance.restore(state)
             signals[:, :row] = actual[:, :row]
         else:
-            self._start([])
-        if row < target and len(self._snapshots) < _SNAPSHOTS_KEPT:
+            self._start([], signals)
+        if row < target and len(self._snapshots) < _SNAPSHOTS_KEPT and not self._ended:
             row = self._advance([], row, target, signals)
-            states = [instance.snapshot() for instance in self._instances]
-            self._snapshots[row] = _Snapshot(states, self._loop.sent.copy())
+            if self._ended:  # before the intervention begins, but for its first row
+                self._loop.show(segments, row, signals)
+            else:
+                states = [instance.snapshot() for instance in self._instances]
+                loop = self._loop
+                self._snapshots[row] = _Snapshot(states, loop.slots.copy(), loop.sent.copy())
         return row
 
-    def _start(self, segments: Sequence[Segment]) -> None:
-        """Restart if need be, and initialise with the values of row 0."""
+    def _start(self, segments: list[Segment], signals: Floats) -> None:
         if self._used:
             self._restart()
-        self._used = True
-        wiring, loop = self.wiring, self._loop
-        loop.slots[:] = loop.sent[:] = wiring.starts
-        loop.drive(segments, 0)
-        forced = {segment.slot for segment in segments if segment.start == 0}
-        parameters, inputs = (
-            self._at_start if forced <= self._touched else self._touched_transfers(forced)
-        )
-        loop.write(parameters)
-        self._write_strings(inputs=False)
-        for instance in self._instances:
-            instance.enter_initialisation(wiring.grid)
-        loop.write(inputs)
-        self._write_strings(inputs=True)
-        readable = [instance.fmi.readable_in_initialisation for instance in self._instances]
-        outputs = [each for each in wiring.outputs if readable[each.member]]
-        for _ in outputs:  # enough rounds for the longest chain of connections
-            loop.read(outputs)
-            loop.drive(segments, 0)
-            if not (changed := loop.changed(wiring.inputs)):
-                break
-            loop.write(changed)
-        for instance in self._instances:
-            instance.exit_initialisation(wiring.grid)
+        self._used, self._ended = True, self._starter.start(self._loop, segments)
+        if self._ended:
+            self._advance(segments, 0, 0, signals)
 
     def _restart(self) -> None:
-        for snapshot in self._snapshots.values():
-            for instance, state in zip(self._instances, snapshot.states, strict=True):
-                instance.release(state)
-        self._snapshots.clear()
+        self._end_run()
         if self._shortcuts.restart is Restart.RESET:
             for instance in self._instances:
                 instance.reset()
@@ -146,27 +162,37 @@ class Runner:
                 instance.instantiate()
             self._loop = self._new_loop()
 
-    def _touched_transfers(self, also: set[int] | None = None) -> list[list[Transfer]]:
-        """The parameters and the inputs that a start has to write."""
-        slots = self._touched | (also or set())
-        return [
-            [t for t in transfers if not slots.isdisjoint(range(t.slot, t.slot + t.size))]
-            for transfers in (self.wiring.parameters, self.wiring.inputs)
-        ]
-
-    def _write_strings(self, *, inputs: bool) -> None:
-        for variable, text in self.wiring.strings:
-            if (variable.causality == "input") == inputs:
-                self._instances[variable.member].set("String", [variable.reference], [text])
+    def _end_run(self) -> None:
+        while self._snapshots:
+            states = self._snapshots.popitem()[1].states
+            for instance, state in zip(self._instances, states, strict=True):
+                instance.release(state)
+        for instance in self._instances:
+            instance.terminate()
 
     def _new_loop(self) -> Loop:
-        kind = CompiledLoop if self._shortcuts.compiled else Loop
-        return kind(self.wiring, self._instances, self._progress)
+        # Clocks are served in Python alone.
+        compiled = self._shortcuts.compiled and not any(m.clocked for m in self.wiring.members)
+        kind = CompiledLoop if compiled else Loop
+        return kind(self.wiring, self._instances, self._progress, self._shortcuts.extra_rollback)
 
 
-def _load(member: Member, shortcuts: Shortcuts) -> Instance:
+def _may_be_freed(error: BaseException) -> bool:
+    """After Fatal, or a crash that Windows reports as an exception, FMI allows no further call."""
+    if isinstance(error, FMICallException):
+        return bool(error.status != FATAL)
+    return isinstance(error, CallFailed) and error.fault is not Fault.FATAL
+
+
+def _load(wiring: Wiring, index: int, shortcuts: Shortcuts) -> Instance:
+    member, logging = wiring.members[index], shortcuts.logging
     if member.model_exchange:
         from bridge.stepping.exchange import ModelExchange
 
-        return ModelExchange(member.name, member.fmu, compiled=shortcuts.compiled)
-    return CoSimulation(member.name, member.fmu)
+        return ModelExchange(member, logging=logging, compiled=shortcuts.compiled)
+    if member.clocked:
+        from bridge.stepping.events import EventCoSimulation
+
+        in_advance = any(turn.direct for turn in wiring.turns if turn.member == index)
+        return EventCoSimulation(member, logging=logging, in_advance=in_advance)
+    return CoSimulation(member, logging=logging)

@@ -15,7 +15,7 @@ from bridge.scenario.grid import Grid
 from bridge.scenario.grid_choice import choose_grid
 from bridge.scenario.routes import Route
 from bridge.scenario.run import Run, ends_of
-from bridge.scenario.wiring import Context
+from bridge.scenario.wiring import Context, Options
 from bridge.simulator import Simulator
 from bridge.text import seconds
 from bridge.traces import Column, read_trace
@@ -39,6 +39,8 @@ class Problem:
     suspects: Mapping[str, Endogenous]
     stated_effect: Effect | None
     warnings: tuple[str, ...]
+    runs: int = 0
+    """How many runs it took to prepare, which its simulators count as theirs."""
 
     @property
     def effect(self) -> Effect:
@@ -48,6 +50,10 @@ class Problem:
     @property
     def routes(self) -> list[Route]:
         return [suspect.route for suspect in self.suspects.values()]
+
+    @property
+    def options(self) -> Options:
+        return Options(self.analysis.coupling or "direct", self.analysis.solver_tolerance)
 
     def simulator(
         self, signals: Sequence[str], *, reference_loop: bool = False, may_fail: bool = False
@@ -62,10 +68,12 @@ class Problem:
             self.context,
             self.routes,
             signals,
+            options=self.options,
             timeout=self.analysis.search.simulation_timeout,
             reference_loop=reference_loop,
             may_fail=True,
         )
+        simulator.runs += self.runs
         failure = simulator.actual_run.failure
         if not failure or may_fail or self._shows_effect(simulator):
             return simulator

@@ -59,7 +59,9 @@ class AC2:
         """The witness's levels on as few of the slices nearest the failure as will do."""
         space, cause = self.space, forced(witness)
         levels = {
-            name: float(np.mean(values)) for name, _, _, values in witness if values is not None
+            name: float(np.mean(values))
+            for name, _, _, values in witness
+            if isinstance(values, float | tuple | np.ndarray)
         }
         reach = max(map(space.distance, cause))
         nearest = sorted(

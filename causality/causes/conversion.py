@@ -91,7 +91,7 @@ def as_intervention(problem: Problem, cause: Cause) -> Intervention:
         if isinstance(part, ForcedSlice):
             _check_times(where, part, grid, range(start, start + 1 if route.constant else stop))
             values = float(part.alternative[0]) if route.constant else np.array(part.alternative)
-        elif not route.holdable:
+        elif not (route.holdable and route.reproduces):
             raise InputError(f"{where} cannot be held")
         forcings.append(Forcing(part.variable, start, stop, values))
     return tuple(forcings)
@@ -122,7 +122,7 @@ def _merged(witness: Intervention) -> list[Forcing]:
         ):
             start = merged.pop().start
             if values is not None and last.values is not None:
-                values = np.append(last.values, values)
+                values = np.append(sample(last.values, last.stop - last.start), values)
         merged.append(Forcing(name, start, stop, values))
     return merged
 

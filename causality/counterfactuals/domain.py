@@ -33,7 +33,7 @@ class Domain:
         self.actual = actual
         self.real = variable.kind == "real"
         self.constant = suspect.route.constant
-        self.holdable = suspect.route.holdable
+        self.holdable = suspect.route.holdable and suspect.route.reproduces
         self.lag = suspect.route.lag
         self.max_rate = None if self.constant else suspect.settings.max_rate
         self.cost = suspect.settings.cost or 1.0

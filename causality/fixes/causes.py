@@ -5,10 +5,9 @@ import math
 from collections.abc import Sequence
 
 import attrs
-import numpy as np
 
 from bridge.processes.pool import OutOfTime
-from bridge.scenario.intervention import Intervention
+from bridge.scenario.intervention import Intervention, sample
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.causes.conversion import as_cause, as_intervention
@@ -142,5 +141,5 @@ def _key(alternative: Intervention) -> bytes:
     digest = hashlib.blake2b(digest_size=16)
     for _, start, stop, values in alternative:
         if values is not None:
-            digest.update(np.broadcast_to(values, stop - start).tobytes())
+            digest.update(sample(values, stop - start).tobytes())
     return digest.digest()

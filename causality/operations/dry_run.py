@@ -19,6 +19,7 @@ from causality.causes.ac1 import ac1, align
 from causality.causes.screening import FEW_ALTERNATIVES, MOST_SETS, sets_searched
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.evidence import Evidence
+from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Space
 from causality.findings.records import Verdict
 from causality.operations.explain import doubts
@@ -63,6 +64,7 @@ def estimate(analysis: Analysis, workers: int | None = None) -> Estimate:
     began = time.monotonic()
     with open_model(analysis, workers) as model:
         problem, comparison = align(pose(analysis, model))
+        problem = with_proven_holding(problem)
         with problem.simulator(problem.effect.names) as simulator:
             verdict, notes = ac1(problem, simulator)
             space = lay_out(problem, simulator)

@@ -17,6 +17,7 @@ from causality.causes.ac1 import ac1, align
 from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.actual_record import actual_record, variable_info
+from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Space
 from causality.findings.records import SignalMatch, VariableInfo, Verdict
 from causality.result import Result
@@ -61,6 +62,7 @@ def explain_on(
     """`explain` on a model that is already open, as in a batch."""
     began = began or time.monotonic()
     problem, comparison = align(pose(analysis, model))
+    problem = with_proven_holding(problem)
     digests = hashes(analysis)
     with problem.simulator(problem.effect.names) as simulator:
         verdict, warnings = ac1(problem, simulator)

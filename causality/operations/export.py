@@ -21,6 +21,7 @@ from causality.analysis.settings import Analysis
 from causality.causes.ac1 import align
 from causality.causes.conversion import as_intervention
 from causality.counterfactuals.actual import effect_holds, lay_out
+from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Domain
 from causality.files import check_writable, create_text
 from causality.findings.sentences import cause_title
@@ -64,6 +65,7 @@ def export(
                 f"has a system of FMUs and connections. {_INSTEAD}"
             )
         problem, _ = align(pose(analysis, model))
+        problem = with_proven_holding(problem)
         witnesses = [(), *(as_intervention(problem, cause) for cause in result.causes)]
         with problem.simulator(problem.effect.names) as simulator:
             exporter, runs = _Exporter(problem, simulator), []
@@ -97,7 +99,10 @@ class _Exporter:
         stateless = [route for route in problem.routes if route.kind is not RouteKind.STATE]
         if model_exchange(system, stateless) != model_exchange(system, problem.routes):
             choices.append(stateless)
-        wirings = (wire(system, problem.grid, problem.context, each, names) for each in choices)
+        wirings = (
+            wire(system, problem.grid, problem.context, each, names, problem.options)
+            for each in choices
+        )
         self._translators = [Translator(system, each, names, simulator.actual) for each in wirings]
 
     def export(self, witness: Intervention) -> Exported:

@@ -18,6 +18,7 @@ from causality.analysis.settings import Analysis
 from causality.causes.ac1 import align
 from causality.causes.conversion import as_intervention, responsibility
 from causality.counterfactuals.actual import effect_holds, lay_out
+from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Domain, Space
 from causality.findings.records import Cause, Verdict
 from causality.fixes.repair_result import Repair, load_result_or_repair
@@ -61,6 +62,7 @@ def verify(result: Result | Repair | str | os.PathLike[str]) -> Verification:
         return Verification(tuple(changed), 0)
     with open_model(analysis, workers=1) as model:
         problem, _ = align(pose(analysis, model))
+        problem = with_proven_holding(problem)
         with problem.simulator(problem.effect.names, reference_loop=True) as simulator:
             occurs = effect_holds(problem, simulator.actual_run)
             if occurs != (result.verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)):

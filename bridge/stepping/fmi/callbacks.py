@@ -1,6 +1,7 @@
 """What an FMU tells us: the statuses that it returns, and its log."""
 
 import ctypes
+import enum
 import functools
 import os
 import sys
@@ -8,8 +9,24 @@ from typing import Any
 
 from bridge.errors import CallFailed, Fault
 
-DISCARD, FATAL = 2, 4
+WARNING, DISCARD, FATAL = 1, 2, 4
 _STATUSES = ("OK", "Warning", "Discard", "Error", "Fatal", "Pending")
+
+
+class Halt(enum.IntEnum):
+    """Why a step can end, beside the FMI statuses. native/fmi.h has the same numbers."""
+
+    TERMINATED = -1
+    ENDLESS_ITERATION = -2
+    CHATTERING = -3
+    TOO_MANY_STEPS = -4
+    SOLVER_FAILED = -5
+    RETURNED_EARLY = -6
+    UNSOLVED = -7
+
+
+class Halted(Exception):
+    """A step cannot go on. The argument is a Halt."""
 
 
 def call_failed(call: str, status: int) -> CallFailed:

@@ -4,14 +4,24 @@
 """
 
 import ctypes
+import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from fmpy import fmi1, fmi2, fmi3
 from fmpy.fmi1 import FMICallException
 
 from bridge.stepping.fmi import internals
-from bridge.stepping.fmi.callbacks import DISCARD, callbacks, log
+from bridge.stepping.fmi.callbacks import DISCARD, Halt, Halted, callbacks, log
+
+
+class Update(NamedTuple):
+    """What an FMU asks for after one iteration of an event."""
+
+    again: bool
+    terminate: bool
+    next_event: float
+    """Infinite where it has scheduled none."""
 
 
 class Fmi2:
@@ -20,6 +30,8 @@ class Fmi2:
     version = 2
     co_simulation, model_exchange = fmi2.FMU2Slave, fmi2.FMU2Model
     readable_in_initialisation = True
+    termination_query: str | None = "GetBooleanStatus"
+    """What tells whether a discarded step is meant to end the simulation."""
     renamed: ClassVar[dict[str, str]] = {}
     """This version's names for functions, by their names in FMI 2."""
     c_types: ClassVar[dict[str, str]] = {"Real": "Float64", "Integer": "Int32", "Boolean": "Bool32"}
@@ -39,8 +51,11 @@ class Fmi2:
     def call(self, action: str, *arguments: Any) -> None:
         getattr(self.fmpy, self.name(action))(self.fmpy.component, *arguments)
 
-    def instantiate(self) -> None:
-        self.fmpy.instantiate(callbacks=callbacks(fmi2.fmi2CallbackFunctions))
+    def instantiate(self, logging: bool, **flags: bool) -> None:
+        self.fmpy.instantiate(callbacks=callbacks(fmi2.fmi2CallbackFunctions), loggingOn=logging)
+
+    def log_everything(self) -> None:
+        self.fmpy.setDebugLogging(True, [])
 
     def prepare(self) -> None:
         """After instantiating or resetting, and before any value is set."""
@@ -70,19 +85,22 @@ class Fmi2:
         try:
             self.fmpy.doStep(time, step, not keep_history)
         except FMICallException as error:
-            if error.status == DISCARD and self.has_terminated():
+            if error.status == DISCARD and self._has_terminated():
                 return True
             raise
         return False
 
-    def has_terminated(self) -> bool:
-        """Whether the step that was just discarded is meant to end the simulation."""
+    def update_discrete_states(self) -> Update:
+        again, terminate, _, _, scheduled, time = self._update_discrete_states()
+        return Update(bool(again), bool(terminate), time if scheduled else math.inf)
+
+    def _has_terminated(self) -> bool:
         try:
             return bool(self.fmpy.getBooleanStatus(fmi2.fmi2Terminated))
         except FMICallException:
             return False
 
-    def update_discrete_states(self) -> Any:
+    def _update_discrete_states(self) -> Any:
         return self.fmpy.newDiscreteStates()
 
 
@@ -92,11 +110,15 @@ class Fmi1(Fmi2):
     version = 1
     co_simulation, model_exchange = fmi1.FMU1Slave, None
     readable_in_initialisation = False
+    termination_query = None
     renamed: ClassVar = {"FreeInstance": "FreeSlaveInstance"}
     c_types: ClassVar = {"Real": "Float64", "Integer": "Int32"}
 
-    def instantiate(self) -> None:
-        self.fmpy.instantiate(functions=callbacks(fmi1.fmi1CallbackFunctions))
+    def instantiate(self, logging: bool, **flags: bool) -> None:
+        self.fmpy.instantiate(functions=callbacks(fmi1.fmi1CallbackFunctions), loggingOn=logging)
+
+    def log_everything(self) -> None:
+        pass
 
     def prepare(self) -> None:
         for action in ("DoStep", "InitializeSlave"):  # FMPy takes their status for text
@@ -112,23 +134,22 @@ class Fmi1(Fmi2):
         self.fmpy.doStep(time, step)
         return False
 
-    def has_terminated(self) -> bool:
-        return False
-
 
 class Fmi3(Fmi2):
     """FMI 3, which has arrays, and flags in place of status queries."""
 
     version = 3
     co_simulation, model_exchange = fmi3.FMU3Slave, fmi3.FMU3Model
+    termination_query = None
     renamed: ClassVar = {
         "GetDerivatives": "GetContinuousStateDerivatives",
         "NewDiscreteStates": "UpdateDiscreteStates",
+        **{f"{verb}FMUstate": f"{verb}FMUState" for verb in ("Get", "Set", "Free")},
     }
     c_types: ClassVar = {}
 
-    def instantiate(self) -> None:
-        self.fmpy.instantiate(logMessage=log)
+    def instantiate(self, logging: bool, **flags: bool) -> None:
+        self.fmpy.instantiate(logMessage=log, loggingOn=logging, **flags)
 
     def prepare(self) -> None:
         pass
@@ -140,13 +161,18 @@ class Fmi3(Fmi2):
         return getattr(self.fmpy, f"get{type_}")(references, size)
 
     def step(self, time: float, step: float, keep_history: bool) -> bool:
-        _, terminate, early, _ = self.fmpy.doStep(time, step, not keep_history)
-        return bool(terminate or early)
+        event, terminate, early = (ctypes.c_bool() for _ in range(3))
+        results = (*map(ctypes.byref, (event, terminate, early)), ctypes.byref(ctypes.c_double()))
+        try:
+            self.call("DoStep", time, step, not keep_history, *results)
+        except FMICallException as error:  # with which FMPy's own doStep would lose the flags
+            if not (error.status == DISCARD and terminate):
+                raise
+        if early and not terminate:
+            raise Halted(Halt.RETURNED_EARLY)
+        return bool(terminate)
 
-    def has_terminated(self) -> bool:
-        return False
-
-    def update_discrete_states(self) -> Any:
+    def _update_discrete_states(self) -> Any:
         return self.fmpy.updateDiscreteStates()
 
 

@@ -1,19 +1,19 @@
 """The compiled integrator: the struct that tells integrator.c what to call."""
 
 import ctypes
+from collections.abc import Sequence
 from ctypes import c_bool, c_double, c_int, c_size_t, c_uint32, c_void_p
 from typing import Any
 
 import numpy as np
 
 from bridge.errors import CallFailed
-from bridge.model.description import Fmu
+from bridge.model.fmu import Fmu
 from bridge.scenario.wiring import STATE
-from bridge.stepping.fmi.callbacks import call_failed
+from bridge.stepping.fmi.callbacks import Halt, Halted, call_failed
 from bridge.stepping.fmi.versions import Fmi2
 from bridge.stepping.instance import Entry
 from bridge.stepping.integration import cvode
-from bridge.stepping.integration.integrator import Halt, Halted
 from bridge.stepping.native import address, function
 
 _FMI2_CALLS = (
@@ -39,8 +39,8 @@ class _Struct(ctypes.Structure):
         ("tolerance", c_double),
         ("failed", c_void_p),
         ("status", c_int),
-        *((name, c_double) for name in ("time", "next_event")),
-        *((name, c_bool) for name in ("in_event", "jumped")),
+        *((name, c_double) for name in ("time", "next_event", "step")),
+        *((name, c_bool) for name in ("in_event", "jumped", "ending")),
     )
 
 
@@ -50,7 +50,7 @@ class CompiledIntegrator:
     def __init__(self, name: str, fmu: Fmu, fmi: Fmi2, tolerance: float) -> None:
         self._name, self._fmi = name, fmi
         self._solver = solver = cvode.Solver(fmu.states, fmu.event_indicators)
-        self._shown, self._forced = np.zeros((2, fmu.states))
+        self._shown, self._forced = np.zeros(fmu.states), np.zeros((fmu.states, 4))
         self._names: dict[int, str] = {}
         self._callbacks = _own("derivatives"), _own("roots")
         self._setters: dict[str, Any] = {}
@@ -70,15 +70,16 @@ class CompiledIntegrator:
         )
         self._context = ctypes.addressof(self._struct)
 
-    def start(self, time: float) -> None:
+    def start(self, time: float, step: float) -> None:
         self._solver.renew(*self._callbacks, self._context)
         self._struct.instance = address(self._fmi.fmpy.component)
         self._struct.memory = self._solver.memory
-        self._check(function("integrator_start", c_void_p, c_double)(self._context, time))
+        start = function("integrator_start", c_void_p, c_double, c_double)
+        self._check(start(self._context, time, step))
 
-    def force(self, index: int, value: float) -> None:
+    def force(self, index: int, path: Sequence[float]) -> None:
         force = function("integrator_force", c_void_p, c_void_p, c_size_t, c_void_p)
-        force(self._context, (c_uint32 * 1)(index), 1, (c_double * 1)(value))
+        force(self._context, (c_uint32 * 1)(index), 1, (c_double * 3)(*path))
 
     def interrupt(self) -> None:
         self._check(function("integrator_interrupt", c_void_p)(self._context))

@@ -1,18 +1,18 @@
 """Stepping a Model Exchange instance in plain FMPy calls: the reference for integrator.c."""
 
 import ctypes
-import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from fmpy.fmi1 import FMICallException
 
 from bridge.arrays import Floats
-from bridge.model.description import Fmu
+from bridge.model.fmu import Fmu
 from bridge.scenario.grid import ROUNDING
-from bridge.stepping.fmi.callbacks import DISCARD
+from bridge.stepping.fmi.callbacks import DISCARD, Halt, Halted
+from bridge.stepping.fmi.clocks import Clocks
 from bridge.stepping.fmi.versions import Fmi2
 from bridge.stepping.integration import cvode
 
@@ -28,49 +28,37 @@ _BELOW_ZERO = -1e-100
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 
 
-class Halt(enum.IntEnum):
-    """Why a step can end, beside the FMI statuses."""
-
-    TERMINATED = -1
-    ENDLESS_ITERATION = -2
-    CHATTERING = -3
-    TOO_MANY_STEPS = -4
-    SOLVER_FAILED = -5
-
-
-class Halted(Exception):
-    """A step cannot go on. The argument is a Halt."""
-
-
 class Integrator:
     """Steps an FMU with CVode, and leaves it in continuous-time mode until `interrupt`."""
 
-    def __init__(self, fmu: Fmu, fmi: Fmi2, tolerance: float) -> None:
+    def __init__(self, fmu: Fmu, fmi: Fmi2, tolerance: float, clocks: Clocks | None) -> None:
+        self._clocks = clocks
         self._fmi, self._fmpy = fmi, fmi.fmpy
         self._size, self._indicators = fmu.states, fmu.event_indicators
         self._tolerance = tolerance
         self._solver = cvode.Solver(fmu.states, fmu.event_indicators)
         self._callbacks = self._callback(self._derivatives), self._callback(self._roots)
         self._error: FMICallException | None = None
-        self._forced: dict[int, float] = {}
+        self._forced: dict[int, tuple[float, ...]] = {}
+        """For each forced state its value, slope and bend, and when it reaches that value."""
         self._shown = np.zeros(fmu.states)
         self._shown_pointer = _pointer(self._shown)
-        self._time, self._next_event = 0.0, math.inf
-        self._in_event = self._jumped = False
+        self._time, self._next_event, self._step = 0.0, math.inf, 0.0
+        self._in_event = self._jumped = self._ending = False
 
-    def start(self, time: float) -> None:
+    def start(self, time: float, step: float) -> None:
         """Take over an instance that has just left initialisation mode."""
         self._solver.renew(*self._callbacks)
         self._forced.clear()
-        self._time, self._jumped = time, False
+        self._time, self._step, self._jumped, self._ending = time, step, False, False
         self._settle()
 
-    def force(self, index: int, value: float) -> None:
-        """Freeze a state at `value` from the next step on. NaN frees it."""
-        if math.isnan(value):
-            self._forced.pop(index, None)
-        else:
-            self._forced[index] = value
+    def force(self, index: int, path: Sequence[float]) -> None:
+        """Make a state follow `path`, as wiring.STATE describes it, and then stay at its end."""
+        if index in self._forced:
+            self._solver.states[index] = self._forced.pop(index)[0]
+        if not math.isnan(path[0]):
+            self._forced[index] = (*path, self._time + self._step)
         self._jumped = True
 
     def interrupt(self) -> None:
@@ -79,7 +67,10 @@ class Integrator:
             return
         if self._jumped:
             self._jumped = False
-            self._complete()
+            try:
+                self._complete()
+            except Halted:
+                self._ending = True  # which the next step reports
         self._fmpy.enterEventMode()
         self._in_event = True
 
@@ -87,6 +78,8 @@ class Integrator:
         """Integrate to `time + step` and handle all events up to it, and at it."""
         while self._in_event or self._jumped:
             self.interrupt()
+            if self._ending:
+                raise Halted(Halt.TERMINATED)
             self._settle()
         end, events = time + step, 0
         latest = end + ROUNDING * step
@@ -130,14 +123,18 @@ class Integrator:
     def _settle(self) -> None:
         """Iterate the event, leave event mode, and restart CVode."""
         for _ in range(EVENT_ITERATIONS):
-            again, terminate, _, _, scheduled, next_event = self._fmi.update_discrete_states()
+            again, terminate, next_event = (
+                self._clocks.update(self._time)
+                if self._clocks
+                else self._fmi.update_discrete_states()
+            )
             if terminate:
                 raise Halted(Halt.TERMINATED)
             if not again:
                 break
         else:
             raise Halted(Halt.ENDLESS_ITERATION)
-        self._next_event = next_event if scheduled else math.inf
+        self._next_event = min(next_event, self._clocks.next_tick) if self._clocks else next_event
         self._fmpy.enterContinuousTimeMode()
         self._in_event = False
         solver, size = self._solver, self._size
@@ -157,8 +154,9 @@ class Integrator:
         self._fmpy.setTime(time)
         if self._size:
             self._shown[:] = states[: self._size]
-            for index, value in self._forced.items():
-                self._shown[index] = value
+            for index, (value, slope, bend, end) in self._forced.items():
+                s = (time - end) / self._step
+                self._shown[index] = value if s > -ROUNDING else value + s * (slope + s * bend)
             self._fmpy.setContinuousStates(self._shown_pointer, self._size)
 
     def _derivatives(self, vector: int) -> None:

@@ -10,7 +10,22 @@
 #define EXPORT __attribute__((visibility("default")))
 #endif
 
-enum { TERMINATED = -1, OK, WARNING, DISCARD };
+#ifdef __GNUC__
+#define HOT static inline __attribute__((always_inline))
+#else
+#define HOT static inline
+#endif
+
+enum { OK, WARNING, DISCARD };
+/* Why a step can end, beside the FMI statuses: the `Halt` of fmi/callbacks.py. */
+enum { TERMINATED = -1, ENDLESS_ITERATION = -2, CHATTERING = -3, TOO_MANY_STEPS = -4,
+       SOLVER_FAILED = -5, RETURNED_EARLY = -6, UNSOLVED = -7 };
+
+#define ROUNDING 1e-6 /* as in scenario/grid.py */
+#define TRY(action) \
+    do { const int status_ = (action); if (status_ != OK) return status_; } while (0)
+
+static inline bool is_failure(int status) { return status != OK && status != WARNING; }
 
 /* An `Entry` of instance.py: a function, its first argument, and the version of its signature. */
 typedef struct {
@@ -40,7 +55,21 @@ static inline int fmi_step(const Entry *entry, double time, double step, bool ke
     double reached;
     const int status = ((Step3 *)entry->function)(context, time, step, !keep_history, &event,
                                                   &terminate, &early, &reached);
-    return status <= WARNING && (terminate || early) ? TERMINATED : status;
+    if (terminate && status <= DISCARD) return TERMINATED;
+    return early && status <= WARNING ? RETURNED_EARLY : status;
+}
+
+/* Whether the step that an FMU of FMI 2 has just discarded is meant to end the simulation. */
+static inline bool fmi_terminated(const Entry *entry) {
+    enum { IS_TERMINATED = 3 };
+    int value = 0;
+    typedef int Query(void *, int, int *);
+    return !is_failure(((Query *)entry->function)(entry->context, IS_TERMINATED, &value)) && value;
+}
+
+/* Takes, restores or frees a snapshot. */
+static inline int fmi_snapshot(const Entry *entry, void *state) {
+    return ((int (*)(void *, void *))entry->function)(entry->context, state);
 }
 
 /* What an FMU of Model Exchange asks for. FMI 2 has the same layout. */
@@ -50,7 +79,8 @@ typedef struct {
 } Requests;
 
 static inline int fmi_update(const Entry *entry, Requests *asked) {
-    if (entry->version == 2) return ((int (*)(void *, void *))entry->function)(entry->context, asked);
+    typedef int Update2(void *, Requests *);
+    if (entry->version == 2) return ((Update2 *)entry->function)(entry->context, asked);
     typedef int Update(void *, bool *, bool *, bool *, bool *, bool *, double *);
     bool again = false, terminate = false, changed, scheduled = false;
     const int status = ((Update *)entry->function)(entry->context, &again, &terminate, &changed,

@@ -5,12 +5,16 @@
 
 #include "fmi.h"
 
-enum { ENDLESS_ITERATION = -2, CHATTERING = -3, TOO_MANY_STEPS = -4, SOLVER_FAILED = -5 };
 enum { EVENT_ITERATIONS = 1000, EVENTS_PER_STEP = 1000, SOLVER_STEPS_PER_STEP = 100000 };
 enum { ONE_STEP = 2, ROOT_RETURN = 2 };
-static const double ROUNDING = 1e-6, TOO_CLOSE = 1e-15, BELOW_ZERO = -1e-100;
+static const double TOO_CLOSE = 1e-15, BELOW_ZERO = -1e-100;
 
 typedef int Vector(void *, double *, size_t);
+
+/* A forced state follows a parabola that reaches `value` at the time `end`. NaN leaves it free. */
+typedef struct {
+    double value, slope, bend, end;
+} Path;
 
 typedef struct {
     int (*set_time)(void *, double);
@@ -23,14 +27,15 @@ typedef struct {
     double *(*array)(void *);
 
     void *instance, *memory, *state_vector, *tolerance_vector;
-    double *states, *tolerances, *shown, *forced; /* forced is NaN where a state is free */
+    double *states, *tolerances, *shown;
+    Path *forced;
     size_t version, size, indicators;
     double tolerance;
 
     void *failed; /* the FMI function that last failed, with `status` */
     int status;
-    double time, next_event;
-    bool in_event, jumped;
+    double time, next_event, step;
+    bool in_event, jumped, ending;
 } Integrator;
 
 typedef struct {
@@ -38,21 +43,25 @@ typedef struct {
     void (*set)(void);
 } Setter;
 
-#define TRY(action) \
-    do { const int status_ = (action); if (status_ != OK) return status_; } while (0)
 #define CALL(function, ...) TRY(checked(it, (void *)(function), (function)(__VA_ARGS__)))
 #define ENTRY(function) (&(Entry){function, it->instance, it->version})
 #define EACH_STATE for (size_t i = 0; i < it->size; i++)
 
 static inline int checked(Integrator *it, void *function, int status) {
-    if (status == OK || status == WARNING) return OK;
+    if (!is_failure(status)) return OK;
     it->failed = function;
     return it->status = status;
 }
 
+static inline double on_path(const Integrator *it, const Path *path, double time) {
+    const double s = (time - path->end) / it->step;
+    return s > -ROUNDING ? path->value : path->value + s * (path->slope + s * path->bend);
+}
+
 static int show(Integrator *it, double time, const double *states) {
     CALL(it->set_time, it->instance, time);
-    EACH_STATE it->shown[i] = isnan(it->forced[i]) ? states[i] : it->forced[i];
+    EACH_STATE
+        it->shown[i] = isnan(it->forced[i].value) ? states[i] : on_path(it, it->forced + i, time);
     if (it->size) CALL(it->set_states, it->instance, it->shown, it->size);
     return OK;
 }
@@ -61,7 +70,7 @@ static int get_derivatives(Integrator *it, double time, void *states, double *de
     TRY(show(it, time, it->array(states)));
     derivatives[0] = 0;
     if (it->size) CALL(it->get_derivatives, it->instance, derivatives, it->size);
-    EACH_STATE if (!isnan(it->forced[i])) derivatives[i] = 0;
+    EACH_STATE if (!isnan(it->forced[i].value)) derivatives[i] = 0;
     return OK;
 }
 
@@ -129,15 +138,19 @@ static int advance(Integrator *it, double target, bool *crossed) {
     return flag < 0 ? it->status : OK;
 }
 
-EXPORT int integrator_start(Integrator *it, double time) {
-    EACH_STATE it->forced[i] = NAN;
-    it->time = time, it->jumped = false;
+EXPORT int integrator_start(Integrator *it, double time, double step) {
+    EACH_STATE it->forced[i].value = NAN;
+    it->time = time, it->step = step, it->jumped = it->ending = false;
     return settle(it);
 }
 
-EXPORT int integrator_force(Integrator *it, const uint32_t *indices, size_t count,
+/* A setter of one state, whose three values are those of a Path. */
+EXPORT int integrator_force(Integrator *it, const uint32_t *index, size_t count,
                             const double *values) {
-    for (size_t i = 0; i < count; i++) it->forced[indices[i]] = values[i];
+    (void)count;
+    Path *path = &it->forced[*index];
+    if (!isnan(path->value)) it->states[*index] = path->value;
+    *path = (Path){values[0], values[1], values[2], it->time + it->step};
     it->jumped = true;
     return OK;
 }
@@ -147,7 +160,9 @@ EXPORT int integrator_interrupt(Integrator *it) {
     if (it->jumped) {
         bool event;
         it->jumped = false;
-        TRY(complete(it, &event));
+        const int status = complete(it, &event);
+        if (status == TERMINATED) it->ending = true; /* which the next step reports */
+        else TRY(status);
     }
     CALL(it->enter_event_mode, it->instance);
     it->in_event = true;
@@ -158,7 +173,7 @@ EXPORT int integrator_step(Integrator *it, double time, double step, int final) 
     (void)final;
     while (it->in_event || it->jumped) {
         TRY(integrator_interrupt(it));
-        TRY(settle(it));
+        TRY(it->ending ? TERMINATED : settle(it));
     }
     double end = time + step;
     const double latest = end + ROUNDING * step;

@@ -5,84 +5,29 @@
 
 #include "fmi.h"
 
-enum { FLOAT64, FLOAT32, INT8, UINT8, INT16, UINT16, INT32, UINT32, INT64, UINT64, BOOL8, BOOL32 };
+#include "fixed_point.h"
+#include "tables.h"
 
+#define CHECK(call, result)                                                          \
+    do {                                                                             \
+        const int status_ = (result);                                                \
+        if (is_failure(status_)) return *loop->failed = (call)->number, status_;     \
+    } while (0)
+
+/* What is forced from one edge of the segments up to the next, and what can change meanwhile. */
 typedef struct {
-    Entry entry;
-    size_t type;
-    const uint32_t *references;
-    size_t n_references, size, slot;
-} Call;
+    int64_t edge, next_edge, n_drives, n_writes;
+} Stretch;
 
+/* A stage on its way from `row` to the next. */
 typedef struct {
-    int64_t slot, source;
-    const double *column;
-    double base, factor, offset;
-} Drive;
+    const Loop *loop;
+    const Stage *stage;
+    int64_t row;
+    bool again, ended;
+} Pass;
 
-typedef struct {
-    int64_t slot;
-    double factor, offset;
-} Record;
-
-/* Segments lie one after another, each with one value or with one for every step. */
-typedef struct {
-    int64_t slot, start, stop, count;
-    double values[];
-} Segment;
-
-typedef struct {
-    const Call *calls; /* the reads, then the writes, then the steps */
-    const Drive *drives;
-    const Record *records;
-    double *slots, *sent;
-    volatile int64_t *progress;
-
-    /* Work space. Between two edges of segments only the live drives and writes can change. */
-    const Segment **forced; /* by slot */
-    bool *live;             /* by slot */
-    int64_t *live_drives, *live_writes;
-    void *raw;
-
-    int64_t n_calls, n_reads, n_writes, n_drives, n_records, n_slots, rows, keep_history;
-    double start, step;
-    int64_t failed; /* the call that last failed */
-} Loop;
-
-static inline int transfer(const Call *call, void *values) {
-    return fmi_access(&call->entry, call->references, call->n_references, values, call->size);
-}
-
-#define NUMBERS(CASE)                                                                     \
-    CASE(FLOAT32, float) CASE(INT8, int8_t) CASE(UINT8, uint8_t) CASE(INT16, int16_t)     \
-    CASE(UINT16, uint16_t) CASE(INT32, int32_t) CASE(UINT32, uint32_t) CASE(INT64, int64_t) \
-    CASE(UINT64, uint64_t)
-#define EACH for (size_t i = 0; i < call->size; i++)
-
-static inline int get(const Call *call, double *slots, void *raw) {
-    if (call->type == FLOAT64) return transfer(call, slots);
-    int status = transfer(call, raw);
-    switch (call->type) {
-#define FROM(name, type) case name: EACH slots[i] = (double)((type *)raw)[i]; break;
-        NUMBERS(FROM)
-        case BOOL8: EACH slots[i] = ((uint8_t *)raw)[i] != 0; break;
-        case BOOL32: EACH slots[i] = ((int32_t *)raw)[i] != 0; break;
-    }
-    return status;
-}
-
-static inline int set(const Call *call, const double *slots, void *raw) {
-    switch (call->type) {
-#define TO(name, type) case name: EACH ((type *)raw)[i] = (type)slots[i]; break;
-        TO(FLOAT64, double)
-        NUMBERS(TO)
-        case BOOL8: EACH ((uint8_t *)raw)[i] = slots[i] != 0; break;
-        case BOOL32: EACH ((int32_t *)raw)[i] = slots[i] != 0; break;
-    }
-    return transfer(call, raw);
-}
-
-static inline void drive(Loop *loop, const Drive *drive, int64_t row) {
+static inline void drive(const Loop *loop, const Drive *drive, int64_t row) {
     const Segment *forced = loop->forced[drive->slot];
     double value;
     if (forced)
@@ -95,71 +40,181 @@ static inline void drive(Loop *loop, const Drive *drive, int64_t row) {
 }
 
 static inline bool changed(const Loop *loop, const Call *call) {
-    EACH if (memcmp(loop->slots + call->slot + i, loop->sent + call->slot + i, sizeof(double)))
-        return true;
+    const double *now = loop->slots + call->slot, *before = loop->sent + call->slot;
+    EACH_VALUE if (memcmp(now + i, before + i, sizeof(double))) return true;
     return false;
 }
 
-/* Find what is forced at `row` and what can change after it. Returns the next edge. */
-static int64_t arrange(Loop *loop, const Segment *s, int64_t n_segments, int64_t row,
-                       int64_t *n_drives, int64_t *n_writes) {
-    int64_t edge = INT64_MAX;
+HOT int write_one(const Loop *loop, const Call *call) {
+    CHECK(call, set(call, loop->slots + call->slot, loop->raw));
+    EACH_VALUE loop->sent[call->slot + i] = loop->slots[call->slot + i];
+    return OK;
+}
+
+static int write_all(const Loop *loop, Calls calls, bool even_unchanged) {
+    FOR_EACH(Call, call, calls)
+        if (even_unchanged || changed(loop, call)) TRY(write_one(loop, call));
+    return OK;
+}
+
+HOT int read_all(const Loop *loop, Calls calls) {
+    FOR_EACH(Call, call, calls) CHECK(call, get(call, loop->slots + call->slot, loop->raw));
+    return OK;
+}
+
+static Stretch arrange(const Loop *loop, const Segment *s, int64_t n_segments, int64_t row) {
+    Stretch stretch = {row, INT64_MAX, 0, 0};
     memset(loop->forced, 0, loop->n_slots * sizeof *loop->forced);
     for (; n_segments--; s = (const Segment *)(s->values + s->count)) {
         if (s->start <= row && row < s->stop) loop->forced[s->slot] = s;
-        if (s->start > row && s->start < edge) edge = s->start;
-        if (s->stop > row && s->stop < edge) edge = s->stop;
+        if (s->start > row && s->start < stretch.next_edge) stretch.next_edge = s->start;
+        if (s->stop > row && s->stop < stretch.next_edge) stretch.next_edge = s->stop;
     }
-    *n_drives = *n_writes = 0;
-    for (int64_t d = 0; d < loop->n_drives; d++) {
-        const Drive *each = &loop->drives[d];
+    FOR_EACH(Drive, each, loop->drives) {
         const Segment *forced = loop->forced[each->slot];
-        bool live = forced ? forced->count > 1 : each->source >= 0 || each->column;
-        if ((loop->live[each->slot] = live)) loop->live_drives[(*n_drives)++] = d;
+        const bool is_read = each->source == each->slot;
+        const bool live = is_read  ? forced != NULL
+                          : forced ? forced->count > 1
+                                   : each->source >= 0 || each->column;
+        if ((loop->live[each->slot] = live)) loop->live_drives[stretch.n_drives++] = each;
     }
-    for (int64_t w = loop->n_reads; w < loop->n_reads + loop->n_writes; w++)
-        if (memchr(loop->live + loop->calls[w].slot, true, loop->calls[w].size))
-            loop->live_writes[(*n_writes)++] = w;
-    return edge;
+    FOR_EACH(Call, call, loop->writes)
+        if (memchr(loop->live + call->slot, true, call->size))
+            loop->live_writes[stretch.n_writes++] = call;
+    return stretch;
 }
 
-/* As Loop.run. Returns OK, or the status of the call that failed. */
-EXPORT int loop_run(Loop *loop, const Segment *segments, int64_t n_segments, int64_t first,
-                    int64_t last, double *signals) {
-#define CHECK(index, result) \
-    if ((status = (result)) != OK && status != WARNING) return loop->failed = (index), status
-    int status;
-    const Call *calls = loop->calls;
-    int64_t edge = first, n_live_drives = 0, n_live_writes = 0;
-    for (int64_t row = first; row <= last; row++) {
-        *loop->progress = row;
-        for (int64_t r = 0; r < loop->n_reads; r++)
-            CHECK(r, get(&calls[r], loop->slots + calls[r].slot, loop->raw));
+static inline int64_t steps_until(const Turn *turn, int64_t row) {
+    return turn->own_step ? (int64_t)floor((double)row * turn->steps_per_row + ROUNDING) : row;
+}
 
-        bool all = row == edge;
-        if (all) edge = arrange(loop, segments, n_segments, row, &n_live_drives, &n_live_writes);
-        for (int64_t d = 0; d < (all ? loop->n_drives : n_live_drives); d++)
-            drive(loop, &loop->drives[all ? d : loop->live_drives[d]], row);
+static inline bool is_due(const Turn *turn, int64_t row) {
+    return steps_until(turn, row) < steps_until(turn, row + 1);
+}
 
-        for (int64_t s = 0; s < loop->n_records; s++) {
-            const Record *record = &loop->records[s];
-            signals[s * loop->rows + row] =
-                record->factor * loop->slots[record->slot] + record->offset;
-        }
-        if (row == last) break;
+HOT int take_step(const Loop *loop, const Turn *turn, int64_t number, double size, bool *ended) {
+    const double time = loop->start + (double)number * size;
+    if (turn->exact_times) size = (loop->start + (double)(number + 1) * size) - time;
+    const int status = fmi_step(&turn->step->entry, time, size, loop->keep_history);
+    if (!is_failure(status)) return OK;
+    const Call *query = turn->terminated;
+    const bool asked = status == DISCARD && query && fmi_terminated(&query->entry);
+    if (status != TERMINATED && !asked) CHECK(turn->step, status);
+    *ended = true;
+    return OK;
+}
 
-        for (int64_t i = 0; i < (all ? loop->n_writes : n_live_writes); i++) {
-            int64_t w = all ? loop->n_reads + i : loop->live_writes[i];
-            const Call *call = &calls[w];
-            if (!changed(loop, call)) continue;
-            CHECK(w, set(call, loop->slots + call->slot, loop->raw));
-            EACH loop->sent[call->slot + i] = loop->slots[call->slot + i];
-        }
-        double time = loop->start + (double)row * loop->step;
-        for (int64_t s = loop->n_reads + loop->n_writes; s < loop->n_calls; s++)
-            CHECK(s, fmi_step(&calls[s].entry, time, loop->step, loop->keep_history));
+static int take_steps(const Loop *loop, const Turn *turn, int64_t row, bool *ended) {
+    const double size = turn->own_step ? turn->own_step : loop->step;
+    bool own_end = false;
+    for (int64_t n = steps_until(turn, row); n < steps_until(turn, row + 1) && !own_end; n++)
+        TRY(take_step(loop, turn, n, size, &own_end));
+    *ended |= own_end;
+    return OK;
+}
+
+#define EACH_TURN_DUE                                                                         \
+    for (Turn *turn = loop->turns + stage->first_turn, *end_ = turn + stage->n_turns;         \
+         turn < end_; turn++)                                                                 \
+        if (is_due(turn, pass->row))
+
+static int take_turns(Pass *pass) {
+    const Loop *loop = pass->loop;
+    const Stage *stage = pass->stage;
+    pass->ended = false;
+    EACH_TURN_DUE {
+        FOR_EACH(Drive, each, turn->drives) drive(loop, each, pass->row + 1);
+        TRY(write_all(loop, turn->direct, pass->again));
+        if (!turn->model_exchange) TRY(take_steps(loop, turn, pass->row, &pass->ended));
+        TRY(read_all(loop, turn->reads));
     }
     return OK;
+}
+
+static int round_trip(void *context, double *values) {
+    Pass *pass = context;
+    const Loop *loop = pass->loop;
+    const Stage *stage = pass->stage;
+    EACH_TURN_DUE if (pass->again && turn->restore)
+        CHECK(turn->restore, fmi_snapshot(&turn->restore->entry, turn->snapshot));
+    for (int64_t i = 0; i < stage->n_unknowns; i++) loop->slots[stage->unknowns[i]] = values[i];
+    TRY(take_turns(pass));
+    pass->again = true;
+    for (int64_t i = 0; i < stage->n_unknowns; i++) values[i] = loop->slots[stage->unknowns[i]];
+    return OK;
+}
+
+static int solve_stage(Pass *pass) {
+    const Loop *loop = pass->loop;
+    const Stage *stage = pass->stage;
+    double *guess = loop->solver;
+    EACH_TURN_DUE if (turn->save) {
+        turn->snapshot = NULL;
+        CHECK(turn->save, fmi_snapshot(&turn->save->entry, &turn->snapshot));
+    }
+    const int64_t size = stage->n_unknowns;
+    EACH_UNKNOWN(i) guess[i] = loop->slots[stage->unknowns[i]];
+    if (loop->extra_rollback) TRY(residual(round_trip, pass, guess, guess + size, size));
+    const int status = solve(round_trip, pass, guess, stage->real, size, guess + size);
+    if (status == UNSOLVED && stage->must_be_solved)
+        return *loop->failed = stage - loop->stages.at, UNSOLVED;
+    TRY(status == UNSOLVED ? round_trip(pass, guess) : status);
+    EACH_TURN_DUE if (turn->release)
+        CHECK(turn->release, fmi_snapshot(&turn->release->entry, &turn->snapshot));
+    return OK;
+}
+
+static int take_stages(const Loop *loop, int64_t row, bool *ended) {
+    for (const Turn *turn = loop->turns; turn < loop->turns + loop->n_turns; turn++)
+        if (is_due(turn, row - 1)) TRY(write_all(loop, turn->sampled, false));
+    FOR_EACH(Stage, stage, loop->stages) {
+        Pass *pass = &(Pass){loop, stage, row, false, false};
+        EACH_TURN_DUE if (turn->model_exchange) TRY(take_steps(loop, turn, row, ended));
+        TRY(stage->n_unknowns ? solve_stage(pass) : take_turns(pass));
+        *ended |= pass->ended;
+    }
+    return OK;
+}
+
+/* As Loop.run. Returns OK, TERMINATED for an end on purpose, or why it failed. */
+EXPORT int loop_run(const Loop *loop, const Segment *segments, int64_t n_segments, int64_t first,
+                    int64_t last, double *signals) {
+    const Turn *turns = loop->turns, *end_of_turns = turns + loop->n_turns;
+    bool ended = false;
+    *loop->progress = first;
+    if (first == 0)
+        for (const Turn *turn = turns; turn < end_of_turns; turn++) TRY(read_all(loop, turn->reads));
+    Stretch stretch = arrange(loop, segments, n_segments, first);
+    for (int64_t row = first;; row++) {
+        *loop->progress = row;
+        if (row == stretch.edge)
+            FOR_EACH(Drive, each, loop->drives) drive(loop, each, row);
+        else
+            for (int64_t i = 0; i < stretch.n_drives; i++) drive(loop, loop->live_drives[i], row);
+        double *signal = signals + row;
+        FOR_EACH(Record, record, loop->records) {
+            *signal = record->factor * loop->slots[record->slot] + record->offset;
+            signal += loop->rows;
+        }
+        if (ended || row == last) return ended ? TERMINATED : OK;
+
+        if (row == stretch.edge)
+            TRY(write_all(loop, loop->writes, false));
+        else
+            for (int64_t i = 0; i < stretch.n_writes; i++)
+                if (changed(loop, loop->live_writes[i])) TRY(write_one(loop, loop->live_writes[i]));
+        if (row + 1 == stretch.next_edge) stretch = arrange(loop, segments, n_segments, row + 1);
+        if (loop->in_stages) {
+            bool stage_ended = false;
+            TRY(take_stages(loop, row, &stage_ended));
+            ended = stage_ended;
+            continue;
+        }
+        for (const Turn *turn = turns; turn < end_of_turns; turn++) { /* the same, but faster */
+            TRY(take_step(loop, turn, row, loop->step, &ended));
+            TRY(read_all(loop, turn->reads));
+        }
+    }
 }
 
 #ifdef _WIN32

@@ -1,4 +1,4 @@
-"""Several FMUs as one system."""
+"""Several FMUs as one system, each of whose connections takes a step."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from bridge.open_model import Model
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing
 from bridge.scenario.routes import RouteKind, Router
+from bridge.scenario.wiring import Options
 from scripts.benchmarks.real import real_fmu
 from tests.bridge.rig import kinds, simulator_of
 
@@ -16,8 +17,8 @@ GRID = Grid(0.0, 0.125, 8)
 ROWS = np.arange(9.0)
 
 
-def simulator(model, signals, forced=(), context=None, grid=GRID, **options):
-    return simulator_of(model, grid, signals, forced, context, **options)
+def simulator(model, signals, forced=(), context=None, grid=GRID, coupling="delayed", **more):
+    return simulator_of(model, grid, signals, forced, context, options=Options(coupling), **more)
 
 
 @pytest.fixture(scope="module")
@@ -140,7 +141,7 @@ def test_openmodelicas_two_halves_approach_the_whole_as_the_step_shrinks():
     with Model(real_fmu("MassSpringSystem")) as whole, Model(halves(), SPRINGS) as pair:
         for step in (0.1, 0.01, 0.001):
             grid = Grid.spanning(0, 5, step)
-            coupled = simulator(pair, ["left.x1", "right.x2"], grid=grid).actual
+            coupled = simulator(pair, ["left.x1", "right.x2"], grid=grid, coupling="direct").actual
             # These FMUs take one Euler step at a time, which splitting the system does not change.
             assert_allclose(coupled, simulator(whole, ["x1", "x2"], grid=grid).actual, atol=1e-12)
             # A suspect state has the whole system integrated by CVode instead.

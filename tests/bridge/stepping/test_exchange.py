@@ -11,11 +11,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
-from bridge.errors import CallFailed, Fault, ModelError
+from bridge.errors import CallFailed, Fault
 from bridge.open_model import Model
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing
 from bridge.scenario.routes import Router
+from bridge.scenario.wiring import Member
 from bridge.simulator import Simulator
 from bridge.stepping import exchange
 from bridge.stepping.fmi import internals
@@ -160,7 +161,6 @@ def test_a_run_owes_nothing_to_earlier_runs_or_to_the_loop(rig, restart):
 @pytest.mark.parametrize(
     ("name", "context", "fault", "detail"),
     [
-        ("ball", {"last": 1.0}, Fault.TERMINATED, "Ball.fmu ended the simulation early"),
         ("lag", {"relay": 1.0}, Fault.ERROR, "Lag.fmu chatters"),
         ("lag", {"rate": math.nan}, Fault.ERROR, "CVode cannot integrate Lag.fmu"),
         ("lag", {"square": 3.0}, Fault.ERROR, "CVode cannot integrate Lag.fmu"),
@@ -186,7 +186,7 @@ def tampered(fmi, compiled, folder, action, after):
         internals.functions(binding)[self.name(action)] = changed
 
     with mock.patch.object(Fmi2, "__init__", tamper):
-        instance = exchange.ModelExchange("", system.fmus[0], compiled=compiled)
+        instance = exchange.ModelExchange(Member("", system.fmus[0], True, 1e-8), compiled=compiled)
     instance.enter_initialisation(SECOND)
     yield instance, system.variables
     instance.free()
@@ -223,10 +223,9 @@ def test_an_integrator_step_may_ask_for_an_event_or_the_end(fmi, compiled, tmp_p
         # Set behind the integrator's back, so that only a step event can make it ring.
         getattr(instance.fmpy, f"set{alarm.type}")([alarm.reference], [-1.0])
         if flag == "terminate":
-            with pytest.raises(CallFailed, match="ended the simulation early"):
-                instance.step(0.0, 0.01)
+            assert instance.step(0.0, 0.01)
         else:
-            instance.step(0.0, 0.01)
+            assert not instance.step(0.0, 0.01)
             assert 0 < instance.get(rang.type, [rang.reference], 1)[0] <= 0.01
 
 
@@ -257,10 +256,18 @@ def test_a_simulator_says_that_it_uses_model_exchange_and_takes_no_snapshots():
         assert simulator.shortcuts == Shortcuts(Restart.RESET, snapshots=False)
 
 
-def test_an_actual_run_that_terminates_says_when():
-    expected = r"failed at 0.9 s: Ball.fmu ended the simulation early"
-    with Model(exchange_only("ball", 3)) as model, pytest.raises(ModelError, match=expected):
-        Simulator(model, Grid(0.0, 0.3, 5), {"last": 1.0}, [], ["height"])
+def test_a_run_that_the_fmu_ends_has_its_last_values_in_the_next_row(rig):
+    (velocity,) = rig("ball", Grid(0.0, 0.3, 5), ["velocity"], {"last": 1.0}).run()
+    assert_allclose(velocity, [0, -3, -6, -9, 5], atol=1e-5)  # it ends as it bounces, at 1 s
+
+
+def test_solver_tolerance_is_cvodes(fmi, compiled, tmp_path):
+    system, grid = system_of(exchange_only("lag", fmi), tmp_path), Grid(0.0, 1.0, 1)
+    loose, tight = (
+        Rig(system, grid, ["x"], {}, [], Shortcuts(compiled=compiled), solver_tolerance=each).run()
+        for each in (1e-2, 1e-11)
+    )
+    assert abs(tight[0, -1] - math.exp(-1)) < 1e-9 < 1e-4 < abs(loose[0, -1] - math.exp(-1))
 
 
 def test_openmodelicas_mass_and_damper_follow_their_equation():

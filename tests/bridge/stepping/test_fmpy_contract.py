@@ -5,6 +5,7 @@ import ctypes
 import pytest
 from fmpy.fmi1 import FMICallException
 
+from bridge.scenario.wiring import Member
 from bridge.stepping.fmi import internals
 from bridge.stepping.instance import CoSimulation
 from tests.bridge.echo import echo
@@ -13,7 +14,7 @@ from tests.bridge.rig import system_of
 
 @pytest.mark.parametrize("version", [1, 3])
 def test_fmpy_calls_the_c_functions_that_it_lists_by_name(version, tmp_path):
-    instance = CoSimulation("", system_of(echo(version), tmp_path).fmus[0])
+    instance = CoSimulation(Member("", system_of(echo(version), tmp_path).fmus[0], False))
     listed, name = internals.functions(instance.fmpy), f"fmi{version}DoStep"
     listed[name] = ctypes.CFUNCTYPE(ctypes.c_int, *listed[name].argtypes)(lambda *_: 4)
     with pytest.raises(FMICallException, match="fatal"):
@@ -21,7 +22,7 @@ def test_fmpy_calls_the_c_functions_that_it_lists_by_name(version, tmp_path):
 
 
 def test_a_binary_that_lacks_reset_loads_and_then_refuses_it(tmp_path):
-    instance = CoSimulation("", system_of(echo(3), tmp_path).fmus[0])
+    instance = CoSimulation(Member("", system_of(echo(3), tmp_path).fmus[0], False))
     with pytest.raises(FMICallException, match="error"):
         instance.fmpy.reset()
 

@@ -84,7 +84,9 @@ def test_fmi_1_and_3_are_coupled(compiled, tmp_path):
     system = system_of({"old": echo(1), "new": echo(3)}, tmp_path, connections)
     context = {"old.Real_in": 1 + GRID.time, "new.Boolean_in": 1.0}
     signals = ["new.Float64_out", "old.Boolean_out"]
-    run = Rig(system, GRID, signals, context, [], Shortcuts(compiled=compiled)).run()
+    run = Rig(
+        system, GRID, signals, context, [], Shortcuts(compiled=compiled), coupling="delayed"
+    ).run()
     assert_array_equal(run, [[0, 0, -1, -2, -3], [0, 0, 1, 1, 1]])
 
 

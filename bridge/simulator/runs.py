@@ -1,4 +1,4 @@
-"""The seam between search and simulation: batches of interventions in, signals out."""
+"""Running one model in one context: the actual run, and batches of interventions."""
 
 import math
 import time
@@ -17,29 +17,30 @@ from bridge.processes.worker import Monitor, Request
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.routes import Route, RouteKind
-from bridge.scenario.run import Run, beyond_noise, repeat_last_row, same_run
-from bridge.scenario.wiring import Context, wire
+from bridge.scenario.run import Run, repeat_last_row
+from bridge.scenario.wiring import Context, Options, wire
 from bridge.stepping import compiled_loop
-from bridge.stepping.runner import Restart, Shortcuts
+from bridge.stepping.runner import Shortcuts
 from bridge.text import seconds
 
 _STEP_SECONDS = 60.0
 """How long one step of the actual run may take, unless a timeout is given."""
 _TIMEOUT_FACTOR, _LEAST_TIMEOUT = 20, 1.0
+"""A counterfactual run may take this many times the actual one, and at least these seconds."""
 _CHUNK_BYTES, _CHUNK_RUNS = 16 * 2**20, 64
+"""The most that a worker takes at once: enough to hide the cost of a message."""
 _REMEDIES = {
     Fault.TIMEOUT: " If it is only slow, raise simulation_timeout.",
     Fault.DISCARD: " A smaller step_size may help.",
 }
 
 
-class Simulator:
+class Runs:
     """Runs one model in one context. Making it runs the actual run.
 
     Where that fails it raises ModelError, unless it `may_fail`: `actual_run` then tells.
 
-    `names` are the recorded signals: those asked for, then the holdable routes. Runs use a
-    new process each until `prove_shortcuts` has found something faster that gives the same.
+    `names` are the recorded signals: those asked for, then the holdable routes.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Simulator:
         routes: Sequence[Route],
         signals: Sequence[str],
         *,
+        options: Options | None = None,
         timeout: float | None = None,
         reference_loop: bool = False,
         may_fail: bool = False,
@@ -65,10 +67,10 @@ class Simulator:
         )
         self._pool = model.pool
         self._first_step = self._pool.steps
-        self._wiring = wire(model.system, grid, context, routes, self.names)
-        for member in self._wiring.members:
+        self.wiring = wire(model.system, grid, context, routes, self.names, options or Options())
+        for member in self.wiring.members:
             provide_binary(member.fmu, member.model_exchange)
-        self._files = [self._pool.save(self._wiring)]
+        self._files = [self._pool.save(self.wiring)]
         self._request = Request(self._files[0], self._fresh)
         self._monitors: dict[int, tuple[Monitor, Path]] = {}
         self._limits = TimeLimits(timeout or _STEP_SECONDS, per_step=not timeout)
@@ -133,68 +135,6 @@ class Simulator:
         log = f"\nThe FMU's log:\n{failure.log}" if failure.log else " The FMU logged nothing."
         return ModelError(f"The actual run failed {when}: {failure.detail}.{remedy}{advice}{log}")
 
-    def check_deterministic(self) -> None:
-        """Raise ModelError unless a second actual run agrees, but for noise in the last bits."""
-        (again,) = self.run([()], fresh=True)
-        if self._repeats_actual(again):
-            return
-        differs = beyond_noise(self.actual, again.signals)
-        if differs.any() and not again.failure:
-            row = int(differs.any(axis=0).argmax())
-            signal = int(differs[:, row].argmax())
-            how = (
-                f'Two runs of it differ in "{self.names[signal]}" at '
-                f"{seconds(self.grid.label(row))} s: "
-                f"{self.actual.item(signal, row)!r} and {again.signals.item(signal, row)!r}"
-            )
-        elif again.failure:
-            how = f"A second run of it failed: {again.failure.detail}"
-        else:
-            how = "A second run of it ended in another way"
-        raise ModelError(
-            f"The model is not deterministic, so no cause could be trusted. {how}. Give its "
-            "random numbers a fixed seed, and keep clocks, threads and changing files out of it."
-        )
-
-    def prove_shortcuts(self, trials: Sequence[Intervention]) -> bool:
-        """Adopt the fastest shortcuts under which `trials` come out as on fresh instances.
-
-        The trials should change parameters and start at different steps. Returns False, having
-        proved nothing, where one of them fails even on a fresh instance.
-        """
-        if self.actual_run.failure:  # a failure spoils its process, so there is none to prove
-            return True
-        expected = self.run(trials, fresh=True)
-        if any(each.failure for each in expected):
-            return False
-        forth = list(zip(trials, expected, strict=True))
-        sequence = [*forth, *reversed(forth[:-1]), ((), self.actual_run)]
-        for shortcuts in self._shortcuts_on_offer():
-            request = self._request._replace(shortcuts=shortcuts)
-            # One at a time, so that they follow each other in one worker.
-            if all(
-                same_run(
-                    run, self._map(request, [each], retry=False)[0], exactly=not self.noise.any()
-                )
-                for each, run in sequence
-            ):
-                self.shortcuts = shortcuts
-                break
-            self._pool.end_workers()
-        return True
-
-    def shortcuts_still_hold(self) -> bool:
-        """Whether each worker, after all that it has run, still gives the actual run."""
-        runs = self.run([()] * self._pool.size)
-        self.runs -= self._pool.size - 1  # so that the count does not depend on the workers
-        return all(map(self._repeats_actual, runs))
-
-    def drop_shortcuts(self) -> bool:
-        """Use a new process for every run from now on. Returns whether that is a change."""
-        changed, self.shortcuts = self.shortcuts != self._fresh, self._fresh
-        self._pool.end_workers()
-        return changed
-
     def close(self) -> None:
         self._pool.end_workers()
         for file in self._files:
@@ -223,15 +163,6 @@ class Simulator:
         lost = np.broadcast_to(np.nan, (len(self.names), self.grid.rows))
         return Run(lost if failure.signals is None else failure.signals, failure.row, failure)
 
-    def _repeats_actual(self, run: Run) -> bool:
-        """Whether it is the actual run again. What it differs by is noted as noise."""
-        if not same_run(self.actual_run, run, exactly=False):
-            return False
-        with np.errstate(invalid="ignore"):
-            differences = np.nan_to_num(np.abs(run.signals - self.actual))
-        self.noise = np.maximum(self.noise, differences.max(axis=1))
-        return True
-
     def _run_actual(self) -> tuple[Run, float]:
         """The actual run, and how long it would take if it reached the last row."""
         began = time.monotonic()
@@ -239,9 +170,17 @@ class Simulator:
         took = time.monotonic() - began if run.failure else self._pool.seconds
         if run.failure and run.failure.fault is Fault.UNLOADABLE:
             raise InputError(run.failure.detail)
+        if run.failure and run.failure.fault is not Fault.TIMEOUT:
+            run = run._replace(failure=run.failure._replace(log=self._full_log(run.failure)))
         if run.failure and run.failure.signals is None and run.last_row > 0:
             run = self._with_lost_rows(run)
         return run, took * self.grid.steps / max(1, run.last_row)
+
+    def _full_log(self, failure: Failure) -> str:
+        """What a failed actual run logs when it is repeated with logging on."""
+        request = self._request._replace(shortcuts=self._fresh._replace(logging=True))
+        again = self._map(request, [()])[0].failure
+        return (again and again.fault is failure.fault and again.log) or failure.log
 
     def _with_lost_rows(self, run: Run) -> Run:
         """Repeat an actual run whose process was lost, and stop it before that happens."""
@@ -256,12 +195,13 @@ class Simulator:
         return run
 
     def _notices(self, routes: Sequence[Route]) -> Iterator[str]:
+        yield from self.wiring.warnings
         if not compiled_loop.AVAILABLE:
             yield (
                 "The compiled stepping loop is not installed, so runs are far slower. "
-                "Install a C compiler and Python's headers, then install fmucause again."
+                "Install fmucause from a wheel, or again with a C compiler at hand."
             )
-        for index, (name, fmu, exchange) in enumerate(self._wiring.members):
+        for index, (name, fmu, exchange, *_) in enumerate(self.wiring.members):
             states = [r.variable for r in routes if r.kind is RouteKind.STATE]
             forced = [state.name for state in states if state.member == index]
             if exchange and forced and fmu.co_simulation:
@@ -273,19 +213,6 @@ class Simulator:
         logged = [x for x in self._pool.log.splitlines() if x.startswith(("[Warning]", "[Error]"))]
         if logged:
             yield f"The FMU logged during the actual run: {logged[-1]}"
-
-    def _shortcuts_on_offer(self) -> Iterator[Shortcuts]:
-        interfaces = [
-            interface
-            for _, fmu, exchange in self._wiring.members
-            if (interface := fmu.model_exchange if exchange else fmu.co_simulation)
-        ]
-        for restart in (Restart.RESET, Restart.INSTANCE):
-            if restart is Restart.INSTANCE and any(each.once_per_process for each in interfaces):
-                return
-            if all(each.snapshots for each in interfaces):
-                yield self._fresh._replace(restart=restart, snapshots=True)
-            yield self._fresh._replace(restart=restart)
 
 
 class _StopAtPause:

@@ -1,0 +1,124 @@
+"""From what is forced on variables to what their slots take, row by row."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.arrays import Floats
+from bridge.scenario.intervention import Intervention, Recorded, sample
+
+INITIALISATION = -1
+"""The row of a segment that applies during initialisation, in place of that of row 0."""
+
+
+class Segment(NamedTuple):
+    """On the rows from `start` up to `stop`, a slot takes `values`. Of two, the later wins."""
+
+    slot: int
+    start: int
+    stop: int
+    values: float | Floats
+
+
+class Record(NamedTuple):
+    """A signal is `factor * slots[slot] + offset`, and the other way round."""
+
+    slot: int
+    factor: float
+    offset: float
+
+    def segment(self, start: int, stop: int, values: float | Floats) -> Segment:
+        """What makes the signal take `values`."""
+        stored = values if self.factor == 1 else self.factor * values + self.offset
+        return Segment(self.slot, start, stop, stored)
+
+
+class Handle(NamedTuple):
+    """Where a route enters the slots."""
+
+    value: Record
+    signal: int
+    """Its place among the recorded signals; -1 for a route that cannot be held."""
+    lag: int
+    constant: bool
+    switch: Record | None = None
+    """What activates a port."""
+    shown: Record | None = None
+    """Where a port's signal is read to. An FMU shows what was forced only after the next step."""
+    rows_per_step: int = 1
+    """For a port: how many rows a step of its FMU spans."""
+    is_state: bool = False
+
+
+def in_slots(
+    intervention: Intervention,
+    handles: Mapping[str, Handle],
+    actual: Floats | None,
+    last_row: int,
+    legacy: bool,
+) -> list[Segment]:
+    """The segments of an intervention. A forcing of the last step also covers the last row."""
+    segments: list[Segment] = []
+    overridable: list[Segment] = []
+    for variable, start, stop, wanted in intervention:
+        handle = handles[variable]
+        lag, values = handle.lag, wanted
+        if values is None:
+            assert actual is not None
+            signal = actual[handle.signal]
+            values = signal[start + lag : stop + lag] if legacy else Recorded(signal)
+        if stop == last_row and (not legacy or (handle.constant and isinstance(values, float))):
+            end = stop + 1
+        else:
+            end = stop
+        if isinstance(values, Recorded):
+            lag = lag if values.lag is None else values.lag
+            segments += _following(handle, values.signal, start, stop, lag)
+            if handle.shown and not lag:  # or the FMU would show the last step's value again
+                overridable.append(handle.shown.segment(stop, stop + 1, values.signal.item(stop)))
+            values = _rows(values.signal, start + lag, end + lag)
+        elif not isinstance(values, float):
+            values = sample(values, stop - start)
+            if end > stop:
+                values = np.concatenate((values, values[-1:]))
+        segments.append(handle.value.segment(start, end, values))
+        if handle.switch:
+            segments.append(handle.switch.segment(start, end, 1.0))
+        if handle.shown and not lag:
+            segments.append(handle.shown.segment(start, end, values))
+    return overridable + segments
+
+
+def _following(
+    handle: Handle, signal: Floats, start: int, stop: int, lag: int
+) -> Iterator[Segment]:
+    """What it takes to follow a recorded signal, beside a value for each step."""
+    if handle.switch and start == 0:
+        yield handle.value.segment(INITIALISATION, 0, signal.item(0))
+    if handle.is_state and lag:
+        slot, factor, _ = handle.value
+        rise, bend = _parabolas(factor * signal[start : stop + 1])
+        yield Segment(slot + 1, start, stop, rise + bend)
+        yield Segment(slot + 2, start, stop, bend)
+
+
+def _parabolas(rows: Floats) -> tuple[Floats, Floats]:
+    """For each step, how far a signal rises and half its second difference.
+
+    Of the second differences at the step's two ends it takes the one nearer to 0, so that a kink
+    at one of them does not bend the step.
+    """
+    rise = np.diff(rows)
+    if len(rise) < 2:
+        return rise, np.zeros_like(rise)
+    second = np.pad(np.diff(rise), 1, mode="edge")
+    before, after = second[:-1], second[1:]
+    return rise, np.clip(after, np.minimum(before, 0), np.maximum(before, 0)) / 2
+
+
+def _rows(signal: Floats, start: int, stop: int) -> Floats:
+    """Part of a signal, whose last value goes on past its end."""
+    if stop <= len(signal):
+        return signal[start:stop]
+    return signal.take(np.arange(start, stop), mode="clip")
