@@ -104,20 +104,23 @@ class _Examination:
         return self._outcomes[key]
 
     def _confirmed(self, alternative: Intervention) -> Fix | None:
-        """The record of a fix, if it keeps to max_rate and fresh instances agree that it holds."""
+        """The record of a fix, if it keeps to max_rate and a fresh instance agrees that it holds."""
         if self._space.too_fast(alternative):
             return None
         self._spend()
-        (run,) = self._simulator.run([alternative], fresh=True)
+        longer = self._longer if self._run_on is RunOn.CHECKED else None
+        (run,) = self._simulator.run([alternative], fresh=not longer)
         outcomes, holds_until = [outcome_of(self._problem, run)], None
-        if self._longer and self._run_on is RunOn.CHECKED:
+        if longer:
             self._spend()
-            longer_run = self._longer.run(alternative, fresh=True)
-            outcomes.append(outcome_of(self._longer.longer, longer_run))
-            holds_until = self._longer.reached(longer_run)
+            longer_run = longer.run(alternative, fresh=True)
+            outcomes += longer.outcomes(longer_run)
+            holds_until = longer.reached(longer_run)
         if not all(each.clears() for each in outcomes):
             return None
         cause = as_cause(self._problem, self._simulator, self._space, alternative, run.signals)
+        if any(part.alternative == part.actual for part in cause.slices):
+            return None
         return Fix(
             slices=cause.slices,
             change=cause.change,

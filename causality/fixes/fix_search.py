@@ -42,10 +42,12 @@ class FixSearch:
         self._clearance, around = clearance, self._around
         if fix := self._along(around.outward()):
             return fix
-        at_the_witness = self._judge(around.witness).clearance
+        # Where the witness only postpones, one run tells whether a direction is worth following.
+        witness = self._judge(around.witness)
         for direction in around.level_directions():
             far_end = self._judge(self._at(direction, around.reach))
-            if far_end.clearance > at_the_witness and (fix := self._along(direction)):
+            promising = witness.clears() or far_end.clearance > witness.clearance
+            if promising and (fix := self._along(direction)):
                 return fix
         return None
 

@@ -98,7 +98,7 @@ def follow(longer: LongerRuns | RunOn, witness: Intervention) -> tuple[RunOn, fl
     """Whether a witness can be followed past stop_time, and when the effect then comes back."""
     if isinstance(longer, RunOn):
         return longer, None
-    run = longer.run(witness, fresh=True)
+    run = longer.run(witness)
     if longer.reached(run) is None:
         return RunOn.NOT_POSSIBLE, None
     if outcome_of(longer.longer, run).clears():
