@@ -104,7 +104,7 @@ class _Examination:
         return self._outcomes[key]
 
     def _confirmed(self, alternative: Intervention) -> Fix | None:
-        """The record of a fix, if it keeps to max_rate and a fresh instance agrees that it holds."""
+        """The record of a fix, if it is allowed and a fresh instance agrees that it holds."""
         if self._space.too_fast(alternative):
             return None
         self._spend()
