@@ -12,7 +12,8 @@ from markupsafe import Markup
 from bridge.errors import InputError, listing
 from causality.files import write_text
 from causality.findings import sentences
-from causality.findings.records import Cause, Findings
+from causality.findings.records import Findings
+from causality.findings.summary import summarise
 from causality.report import tables
 from causality.report.figures import Runs, comparison_figure
 from causality.report.rendering import figures_json, plotly_js, template
@@ -85,16 +86,17 @@ def read_from(file: Path) -> Iterator[None]:
 
 
 def _summary(result: Findings) -> dict[str, Any]:
+    said = summarise(result)
+    entries = sorted(
+        (e for each in said.causes for e in (each, *each.further)), key=lambda e: e.rank
+    )
     return {
         "result": result,
         "headline": sentences.headline(result),
-        "causes": [_in_words(result, cause) for cause in result.causes],
-        "coverage": list(sentences.coverage_sentences(result)),
-        "next_steps": list(sentences.next_steps(result)),
+        "causes": [
+            {"title": e.title, "change": e.sentence[2:], "details": " ".join(e.notes)}
+            for e in entries
+        ],
+        "coverage": [*said.cautions, *said.coverage],
+        "next_steps": said.next_steps,
     }
-
-
-def _in_words(result: Findings, cause: Cause) -> dict[str, str]:
-    title = sentences.cause_title(result, cause)
-    change = sentences.cause_sentence(result, cause).removeprefix(f"{title}: ")
-    return {"title": title, "change": change, "details": sentences.cause_details(cause)}

@@ -15,6 +15,8 @@ from causality.report.drawing import Spec
 TEMPLATES = importlib.resources.files("causality.report") / "templates"
 
 VERDICTS = {
+    Verdict.DEFECTS_FOUND: "Defects found",
+    Verdict.NO_DEFECT_FOUND: "No defect found",
     Verdict.CAUSES_FOUND: "Causes found",
     Verdict.NO_CAUSE_FOUND: "No cause found",
     Verdict.NOT_REPRODUCED: "Not reproduced",

@@ -1,0 +1,80 @@
+"""The comparison with normal in plain words: why it names no defect, and what to do then."""
+
+from collections.abc import Iterator
+
+from bridge.errors import listing
+from causality.findings.defect import Diagnosis, Outcome
+from causality.findings.records import Findings
+from causality.tables import counted
+
+_SIMULATED = ("fmu", "fmus", "parameters", "defaults")
+"""The keys of [normal] that give it a model of its own."""
+
+
+def why_no_defect(diagnosis: Diagnosis) -> str | None:
+    """None where there is a defect."""
+    normal = f"normal ({diagnosis.normal})"
+    match diagnosis.outcome:
+        case Outcome.EXPLAINED:
+            return None
+        case Outcome.NORMAL_FAILS if diagnosis.passed_over:
+            reason = f"nothing that was given as {normal} passes, as recorded and re-simulated"
+        case Outcome.NORMAL_FAILS:
+            reason = f"the normal run ({diagnosis.normal}) fails too"
+        case Outcome.NOTHING_DEPARTS:
+            reason = f"nothing departs from {normal}"
+        case Outcome.UNEXPLAINED if diagnosis.departing:
+            reason = (
+                f"the failure stays when what departs from {normal} and can be forced, "
+                f"{counted(diagnosis.departing, 'variable')}, is restored"
+            )
+        case Outcome.UNEXPLAINED:
+            reason = f"what departs from {normal} is out of the diagnosis's reach"
+        case Outcome.STOPPED:
+            reason = f"the comparison with {normal} did not finish"
+    return f"No defect was found: {reason}."
+
+
+def comparison_sentences(diagnosis: Diagnosis) -> Iterator[str]:
+    """What was compared, and what could not be."""
+    if diagnosis.outcome is Outcome.EXPLAINED:
+        departing = f" Of what can be forced, {counted(diagnosis.departing, 'variable')} departed."
+        yield f"Normal is {diagnosis.normal}.{departing if diagnosis.departing else ''}"
+    if diagnosis.passed_over:
+        yield f"Passed over, as failing or unusable: {listing(diagnosis.passed_over)}."
+    for model, names in (
+        ("actual", diagnosis.only_in_actual),
+        ("normal", diagnosis.only_in_normal),
+    ):
+        if names:
+            yield f"Only the {model} model has: {listing(names)}."
+    if diagnosis.states:
+        yield "States were forced too, so their FMUs ran as Model Exchange."
+
+
+def diagnosis_steps(result: Findings, diagnosis: Diagnosis) -> Iterator[str]:
+    """What to try where there is no defect to show."""
+    settings = result.analysis.get("normal") or {}
+    match diagnosis.outcome:
+        case Outcome.NORMAL_FAILS:
+            if diagnosis.passed_over and not any(settings.get(key) for key in _SIMULATED):
+                yield (
+                    "Traces are re-simulated with the failing model. If they passed with another, "
+                    'add fmu = "..." or defaults = true to [normal].'
+                )
+            yield "Give a normal that passes: --normal takes an earlier FMU, or passing traces."
+        case Outcome.NOTHING_DEPARTS:
+            yield "Check that the normal is the one that you meant, or lower tolerance."
+        case Outcome.UNEXPLAINED:
+            if diagnosis.first_departures:
+                yield "Bring what departs first within reach, as is said beside it."
+            if result.analysis.get("suspects"):
+                yield "Diagnose without [suspects], so that all that can be forced is tried."
+            if diagnosis.only_in_actual or diagnosis.only_in_normal:
+                yield "Look at the variables that only one model has: they cannot be compared."
+            if diagnosis.recorded_runs:
+                yield "Add passing traces that are more like this run, or an earlier FMU."
+        case _:
+            return
+    if not result.search.searched:
+        yield "`fmucause explain` needs no normal, and finds what would have avoided the failure."

@@ -1,0 +1,76 @@
+"""Defects and causes as the entries of a list, in the order in which people read them."""
+
+from collections.abc import Sequence
+
+import attrs
+
+from causality.findings.cause_sentences import after_the_title, cause_notes, cause_title
+from causality.findings.defect_sentences import (
+    defect_notes,
+    defect_sentence,
+    defect_title,
+    observation_sentence,
+)
+from causality.findings.records import Cause, Findings
+
+
+@attrs.frozen(kw_only=True)
+class Entry:
+    """One defect or cause in words."""
+
+    rank: int
+    """Its place in the result's `defects` or `causes`, counted from 1 as `export` does."""
+    title: str
+    """Its variables and intervals."""
+    sentence: str
+    """For a cause, this goes on from the title."""
+    notes: Sequence[str] = ()
+    observations: Sequence[str] = ()
+    """They belong to the last note."""
+    further: Sequence["Entry"] = ()
+    """The causes with the same variables on other intervals."""
+
+
+def defect_entries(result: Findings) -> list[Entry]:
+    """In the order of their rank."""
+    return [
+        Entry(
+            rank=rank,
+            title=defect_title(result, defect),
+            sentence=defect_sentence(result, defect),
+            notes=list(defect_notes(defect)),
+            observations=[observation_sentence(each) for each in defect.earlier],
+        )
+        for rank, defect in enumerate(result.defects, 1)
+    ]
+
+
+def cause_entries(result: Findings) -> list[Entry]:
+    """One for each set of variables."""
+    entries = []
+    for ranks in cause_groups(result.causes):
+        first, *further = (_cause_entry(result, rank) for rank in ranks)
+        entries.append(attrs.evolve(first, further=further))
+    return entries
+
+
+def cause_groups(causes: Sequence[Cause]) -> list[list[int]]:
+    """The ranks of each set of variables, led by its best cause with a fix; direct sets last."""
+    groups: dict[frozenset[str], list[int]] = {}
+    for rank, cause in enumerate(causes, 1):
+        groups.setdefault(frozenset(cause.variables), []).append(rank)
+    for ranks in groups.values():
+        lead = next((rank for rank in ranks if causes[rank - 1].fix), ranks[0])
+        ranks.remove(lead)
+        ranks.insert(0, lead)
+    return sorted(groups.values(), key=lambda ranks: causes[ranks[0] - 1].direct)
+
+
+def _cause_entry(result: Findings, rank: int) -> Entry:
+    cause = result.causes[rank - 1]
+    return Entry(
+        rank=rank,
+        title=cause_title(result, cause),
+        sentence=after_the_title(result, cause),
+        notes=cause_notes(result, cause),
+    )

@@ -1,0 +1,180 @@
+"""All that is said about a result, whether in the terminal, the report or a notebook."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+
+from bridge.text import seconds
+from causality.findings.defect_sentences import observation_sentence
+from causality.findings.diagnosis_sentences import (
+    comparison_sentences,
+    diagnosis_steps,
+    why_no_defect,
+)
+from causality.findings.entries import Entry, cause_entries, defect_entries
+from causality.findings.fit import Match
+from causality.findings.fit_sentences import explanation_sentences, fit_headline, fit_sentences
+from causality.findings.phrases import formula
+from causality.findings.records import ActualRun, Findings, Verdict
+from causality.findings.search_sentences import (
+    coverage_sentences,
+    duration,
+    gap_sentences,
+    search_steps,
+)
+from causality.tables import counted
+
+_FEW_SETS = 3
+"""With more sets of variables among its causes, a result is no longer one answer."""
+_STOPS = {
+    "interrupt": "the search was interrupted",
+    "time_budget": "the time budget ran out",
+    "max_simulations": "max_simulations was reached",
+}
+
+
+@attrs.frozen(kw_only=True)
+class Summary:
+    """A result in words, in the order in which they are shown."""
+
+    doubt: str | None
+    """That the failure may be an artefact of the step."""
+    defects: Sequence[Entry]
+    verdict: str
+    cautions: Sequence[str]
+    """Why something may be missing."""
+    ending: str | None
+    """How the actual run ended, where it did so early."""
+    log: Sequence[str]
+    hint: str | None
+    """How to get from many causes to one answer."""
+    observations: Sequence[str]
+    """What departs first, where no defect was found."""
+    causes: Sequence[Entry]
+    next_steps: Sequence[str]
+    coverage: Sequence[str]
+    """What was compared and searched."""
+
+
+def summarise(result: Findings) -> Summary:
+    causes, diagnosis = cause_entries(result), result.diagnosis
+    first_departures = diagnosis.first_departures if diagnosis else ()
+    hint = (
+        "Any of these could have prevented the failure. For the one that went wrong, give a run "
+        "that passes: `fmucause diagnose --normal` takes an earlier FMU, or passing traces."
+    )
+    return Summary(
+        doubt=result.step_doubt,
+        defects=defect_entries(result),
+        verdict=verdict_sentence(result),
+        cautions=[*_unfinished(result), *gap_sentences(result.search)],
+        ending=_ending(result.run),
+        log=[line for line in result.run.log.splitlines() if line.strip()],
+        hint=hint if len(causes) > _FEW_SETS and not diagnosis else None,
+        observations=[observation_sentence(each) for each in first_departures],
+        causes=causes,
+        next_steps=list(_next_steps(result)),
+        coverage=list(_coverage(result)),
+    )
+
+
+def was_searched(result: Findings) -> bool:
+    """For causes."""
+    return result.verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)
+
+
+def verdict_sentence(result: Findings) -> str:
+    """Whether and when the failure occurs, and how much was found."""
+    sentences = [_occurrence(result)] if formula(result) else []
+    if result.fit and not result.diagnosis:
+        sentences.append(fit_headline(result.fit))
+    elif result.verdict is Verdict.EFFECT_ABSENT:
+        sentences.append("There is nothing to explain.")
+    elif result.verdict is Verdict.NOT_REPRODUCED:
+        sentences += _parting(result)
+    elif result.diagnosis and (reason := why_no_defect(result.diagnosis)):
+        sentences.append(reason)
+    elif result.verdict is Verdict.NO_DEFECT_FOUND:
+        sentences.append("No defect was found.")
+    return " ".join(sentences)
+
+
+def _occurrence(result: Findings) -> str:
+    required = "requirement" in result.analysis
+    subject = f'The {"requirement" if required else "failure"} "{formula(result)}"'
+    happens = f"{subject} {'is violated' if required else 'occurs'}"
+    if result.verdict is Verdict.EFFECT_ABSENT:
+        return f"{subject} {'is met' if required else 'does not occur'}."
+    if result.verdict is Verdict.NOT_REPRODUCED:
+        return f"{happens} in the trace, but not in the re-simulation."
+    if result.fit and not result.diagnosis:  # `failure_time` is the model's, not the plant's
+        return f"{happens} in the recorded run."
+    at = "" if result.failure_time is None else f" at {seconds(result.failure_time)} s"
+    cut = "" if result.complete else f" before {_stop(result)}"
+    counts = {"defect": len(result.defects), "cause": len(result.causes)}
+    sentence = f"{happens}{at}"
+    if found := [counted(count, noun) for noun, count in counts.items() if count]:
+        were = "was" if sum(counts.values()) == 1 else "were"
+        sentence += f", and {' and '.join(found)} {were} found"
+    if result.verdict is Verdict.NO_CAUSE_FOUND:
+        return f"{sentence}. No cause was found{cut}."
+    return f"{sentence}{cut if found else ''}."
+
+
+def _stop(result: Findings) -> str:
+    return _STOPS.get(result.stopped_by or "", "the search stopped")
+
+
+def _unfinished(result: Findings) -> Iterator[str]:
+    if not result.complete:
+        sought = "causes" if was_searched(result) else "defects"
+        yield f"Incomplete: {_stop(result)}, so {sought} may be missing."
+
+
+def _parting(result: Findings) -> Iterator[str]:
+    """Where the trace and the re-simulation part."""
+    for first in result.comparison[:1]:
+        if first.diverges_at is None:
+            yield (
+                f'They agree within the tolerance, so "{first.signal}" passes very near the '
+                "limit, or the failure falls between two steps."
+            )
+        else:
+            yield f'They first diverge in "{first.signal}" at {seconds(first.diverges_at)} s.'
+
+
+def _ending(run: ActualRun) -> str | None:
+    at = "" if run.ended_at is None else f" at {seconds(run.ended_at)} s"
+    if run.failure:
+        return f"The simulation failed{at}: {run.failure.rstrip('.')}."
+    return f"The model ended the run{at}, and the formula is judged on what ran." if at else None
+
+
+def _next_steps(result: Findings) -> Iterator[str]:
+    if result.verdict is Verdict.NOT_REPRODUCED:
+        yield "`fmucause diagnose` fits the trace, and names what departs from the model."
+        yield "Check that the FMU, [parameters] and step_size are those of the recorded run."
+        yield "Check that the trace has every input. `fmucause simulate` writes the re-simulation."
+    if not (result.complete or result.causes or result.defects):
+        limited = result.stopped_by in ("time_budget", "max_simulations")
+        yield f"Raise {result.stopped_by}." if limited else "Let the search finish."
+    if result.diagnosis:
+        yield from diagnosis_steps(result, result.diagnosis)
+    if result.verdict is Verdict.NO_CAUSE_FOUND and (result.complete or not result.defects):
+        yield from search_steps(result)
+
+
+def _coverage(result: Findings) -> Iterator[str]:
+    if fit := result.fit:
+        if result.diagnosis and fit.match is not Match.MODEL:
+            yield fit_headline(fit)
+        if fit.match is Match.DEFECT and not any(each.explanation for each in result.defects):
+            words = " ".join(explanation_sentences(fit.best, result.variables))
+            yield f"What departs, and is no defect behind a failure: {words}"
+        yield from fit_sentences(fit, result.variables)
+    if result.diagnosis:
+        yield from comparison_sentences(result.diagnosis)
+    if was_searched(result):
+        yield from coverage_sentences(result)
+    elif result.fit or result.diagnosis:
+        yield f"It took {counted(result.simulations, 'simulation')} and {duration(result)}."
