@@ -37,6 +37,17 @@ def cause_notes(result: Findings, cause: Cause) -> list[str]:
     return [other, details] if other else [details]
 
 
+def cause_marks(cause: Cause) -> list[str]:
+    """What must be known of a cause even where only its title is shown."""
+    marks = {
+        "has a fix": cause.fix,
+        "only postpones the failure": not cause.fix and cause.postponed_to is not None,
+        "fragile": not cause.fix and cause.fragile,
+        "direct": cause.direct,
+    }
+    return [mark for mark, applies in marks.items() if applies]
+
+
 def _fix(result: Findings, cause: Cause) -> str | None:
     changes = _changes(result, cause, cause.fix.slices) if cause.fix else ""
     if held := list(places(result, cause.contingency)):

@@ -4,7 +4,12 @@ from collections.abc import Sequence
 
 import attrs
 
-from causality.findings.cause_sentences import after_the_title, cause_notes, cause_title
+from causality.findings.cause_sentences import (
+    after_the_title,
+    cause_marks,
+    cause_notes,
+    cause_title,
+)
 from causality.findings.defect_sentences import (
     defect_notes,
     defect_sentence,
@@ -24,6 +29,7 @@ class Entry:
     """Its variables and intervals."""
     sentence: str
     """For a cause, this goes on from the title."""
+    marks: Sequence[str] = ()
     notes: Sequence[str] = ()
     observations: Sequence[str] = ()
     """They belong to the last note."""
@@ -72,5 +78,6 @@ def _cause_entry(result: Findings, rank: int) -> Entry:
         rank=rank,
         title=cause_title(result, cause),
         sentence=after_the_title(result, cause),
+        marks=cause_marks(cause),
         notes=cause_notes(result, cause),
     )

@@ -58,7 +58,8 @@ def coverage_sentences(result: Findings) -> Iterator[str]:
     if search.refined:
         names = listing(f"{name} (down to {seconds(t)} s)" for name, t in search.refined.items())
         yield (
-            f"No slice of the first length served, so the search went on with shorter ones: {names}."
+            "No slice of the first length served, so the search went on with shorter ones: "
+            f"{names}."
         )
     if any(0 < cause.change < _MARGINAL for cause in result.causes):
         yield (
@@ -109,7 +110,8 @@ def _claims(result: Findings) -> Iterator[str]:
     search = result.search
     if search.exact:
         most = counted(result.analysis.get("search", {}).get("max_variables", 3), "variable")
-        yield f"Every alternative and contingency was tried, for up to {most}, {_on_slices(search)}."
+        slices = _on_slices(search)
+        yield f"Every alternative and contingency was tried, for up to {most}, {slices}."
     elif result.causes:
         yield '"Minimal" means that the search found no witness on fewer of these slices.'
     elif result.complete:

@@ -76,7 +76,10 @@ def _causes(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _titles(entries: Sequence[Entry]) -> str:
-    return "; ".join(f"{each.rank}. {each.title}" for each in entries)
+    return "; ".join(
+        f"{each.rank}. {each.title}" + (f" ({', '.join(each.marks)})" if each.marks else "")
+        for each in entries
+    )
 
 
 def _notes(entry: Entry, indent: str = "   ") -> list[str]:
