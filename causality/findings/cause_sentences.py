@@ -43,7 +43,6 @@ def cause_marks(cause: Cause) -> list[str]:
         "has a fix": cause.fix,
         "only postpones the failure": not cause.fix and cause.postponed_to is not None,
         "fragile": not cause.fix and cause.fragile,
-        "direct": cause.direct,
     }
     return [mark for mark, applies in marks.items() if applies]
 

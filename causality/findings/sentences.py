@@ -21,7 +21,7 @@ __all__ = [
 _SETS_IN_FULL = 10
 """About a screen. Further sets of variables get their titles only."""
 _FURTHER_IN_FULL = 4
-"""Where there are more further intervals in all, they get their titles only."""
+"""Where there are more further intervals in all, a set lists as many, by their titles only."""
 
 
 def headline(result: Findings) -> str:
@@ -76,10 +76,12 @@ def _causes(entries: Sequence[Entry]) -> Iterator[str]:
 
 
 def _titles(entries: Sequence[Entry]) -> str:
-    return "; ".join(
+    titles = [
         f"{each.rank}. {each.title}" + (f" ({', '.join(each.marks)})" if each.marks else "")
-        for each in entries
-    )
+        for each in entries[:_FURTHER_IN_FULL]
+    ]
+    more = len(entries) - len(titles)
+    return "; ".join(titles) + (f"; and {more} more" if more else "")
 
 
 def _notes(entry: Entry, indent: str = "   ") -> list[str]:
