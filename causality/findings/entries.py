@@ -24,7 +24,7 @@ class Entry:
     """One defect or cause in words."""
 
     rank: int
-    """Its place in the result's `defects` or `causes`, counted from 1, as in `verify` and `export`."""
+    """Its place in the result's `defects` or `causes`, from 1, as in `verify` and `export`."""
     title: str
     """Its variables and intervals."""
     sentence: str
