@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 import attrs
+import numpy as np
 
 from bridge.errors import InputError, suggestion
 from bridge.model.system import System
 from bridge.model.variables import Variable
+from bridge.text import seconds
 from bridge.traces import Column, Trace
 from bridge.units import Unit, convert, same_unit
 
@@ -105,15 +107,23 @@ def _converted(
         return Column(column.time, values, variable.unit), None
     if not (column.unit and variable.unit) or same_unit(column.unit, variable.unit):
         return column, None
-    given, wanted = Unit(column.unit), Unit(variable.unit)
-    if (converted := convert(column.values, given, wanted, variable.display_units)) is not None:
-        note = f"{where} was converted from {column.unit} to {variable.unit}."
-        return Column(column.time, converted, variable.unit), note
-    raise InputError(
-        f'{where} is in {column.unit}, but "{variable.name}" is in {variable.unit}. Convert it in '
-        f'[columns] with {{ name = "{variable.name}", factor = ..., offset = ... }}; '
-        "factor = 1 says that the two units are the same."
-    )
+    given, wanted = Unit(column.unit), variable.unit_definition or Unit(variable.unit)
+    converted = convert(column.values, given, wanted, variable.display_units, variable.relative)
+    if converted is None:
+        raise InputError(
+            f'{where} is in {column.unit}, but "{variable.name}" is in {variable.unit}, and no '
+            f'conversion is known. Give one in [columns] with {{ name = "{variable.name}", '
+            f"factor = ..., offset = ... }}, where factor * column + offset is in {variable.unit}."
+        )
+    if (infinite := ~np.isfinite(converted)).any():
+        row = int(infinite.argmax())
+        raise InputError(
+            f"{where} is {column.values[row]:g} {column.unit} at {seconds(column.time[row])} s, "
+            f"which is infinite in {variable.unit}. Correct or delete that value."
+        )
+    difference = ", as a difference" if variable.relative else ""
+    note = f"{where} was converted from {column.unit} to {variable.unit}{difference}."
+    return Column(column.time, converted, variable.unit), note
 
 
 def _is_time(variable: Variable) -> bool:

@@ -1,5 +1,6 @@
 """Recorded runs, read from the files that simulators, test benches and spreadsheets save."""
 
+from bridge.traces.gaps import gap_warnings
 from bridge.traces.options import TraceOptions
 from bridge.traces.read import TRACE_SUFFIXES, is_trace, read_trace
 from bridge.traces.trace import Column, Trace
@@ -10,6 +11,7 @@ __all__ = [
     "Column",
     "Trace",
     "TraceOptions",
+    "gap_warnings",
     "is_trace",
     "read_trace",
     "write_csv",

@@ -7,8 +7,8 @@ from fractions import Fraction
 _SECONDS = {
     spelling: Fraction(seconds)
     for seconds, spellings in {
-        "1e-9": "ns nsec nanosecond nanoseconds",
-        "1e-6": "us μs usec μsec microsecond microseconds",
+        "1e-9": "ns nsec nanos nanosecond nanoseconds",
+        "1e-6": "us μs usec μsec micros microsecond microseconds",
         "1e-3": "ms msec msecs millis millisecond milliseconds",
         "1": "s sec secs sek second seconds sekunden",
         "60": "min mins minute minutes",
@@ -19,13 +19,18 @@ _SECONDS = {
 }
 _OTHER_TIME_NAMES = frozenset(
     {"timestamp", "timestamps", "simtime", "simulationtime", "elapsedtime", "relativetime", "tout"}
+    | {"zeitstempel", "uhrzeit", "timeofday", "timeutc", "localtime", "millis", "micros"}
     | {"zeit", "temps", "tiempo", "tempo", "tid", "tijd", "czas", "время", "时间", "時間", "시간"}
 )
+_DATE_NAMES = frozenset({"date", "datum", "fecha", "дата", "日期", "日付"})
+_DATE_AND_TIME_NAMES = frozenset({"datetime", "dateandtime", "datetimeutc", "datumzeit"})
 _UNIT_WORD = re.compile(
     r"[pnuμmcdhkMG]?(m|g|s|A|K|mol|N|Nm|Pa|J|W|Wh|Ah|VA|C|V|F|Ohm|Ω|S|Wb|T|H|Hz|l|L|bar|rad)"
     r"|(?i:deg[CF]?|°[CF]?|%|rpm|rev|kph|kmh|mph|psi|ft|in|lbf?|hp|pu|ppm|dB|percent)"
 )
-_SUFFIX = re.compile(r"(?:\[(?P<square>[^\[\]]*)\]|\((?P<round>(?:[^()]|\([^()]*\))*)\))$")
+_SUFFIX = re.compile(r"(?:\[(?P<square>[^\[\]]*)\]|\((?:[^()]|\([^()]*\))*\)|\{[^{}]*\}|<[^<>]*>)$")
+_CLOCK_FORMAT = re.compile(r"(?i)UTC|(?=.*(dd|h:m|m:s))[ymdhstf0:/.\- ]+")  # hh:mm:ss
+_LIBCOSIM_DETAILS = re.compile(r"\d+ (real|integer|boolean|string) \w+")  # [0 real input]
 _OPERATORS = ("der", "pre", "previous", "abs", "sin", "cos", "log", "exp", "sqrt", "min", "max")
 
 
@@ -40,7 +45,11 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     before = heading[: suffix.start()]
     name, inside = before.rstrip(), suffix[0][1:-1].strip()
     spaced = name != before
-    if suffix["square"] is None:
+    if _LIBCOSIM_DETAILS.fullmatch(inside):
+        return name, None
+    if is_clock_format(inside):
+        has_unit = True
+    elif suffix["square"] is None:
         has_unit = is_unit(inside) and (spaced or name not in _OPERATORS)
     elif spaced:
         has_unit = inside == "1" or not re.fullmatch(r"[\d,: ]+", inside)
@@ -52,7 +61,7 @@ def split_heading(heading: str) -> tuple[str, str | None]:
 def bare_unit(text: str) -> str | None:
     """A unit without the brackets around it. None for the ways to write that there is none."""
     text = text.replace("\0", "").strip()
-    if text[:1] + text[-1:] in ("[]", "()"):
+    if text[:1] + text[-1:] in ("[]", "()", "{}"):
         text = text[1:-1].strip()
     return None if text in ("", "-") else text
 
@@ -64,33 +73,58 @@ def is_unit(text: str) -> bool:
     return text == "-" or (bool(words) and known)
 
 
+def is_clock_format(text: str) -> bool:
+    """Whether text stands where a unit would, and says how dates or times are written."""
+    return _CLOCK_FORMAT.fullmatch(text) is not None
+
+
+def folded(name: str) -> str:
+    """A heading without what differs from tool to tool: `Date/Time` is `datetime`."""
+    return re.sub(r"[ _/-]", "", name).casefold()
+
+
+def is_date_name(name: str) -> bool:
+    return folded(name) in _DATE_NAMES
+
+
+def names_a_date(name: str) -> bool:
+    """Whether a column is called a date, with or without a time, as a file's details also are."""
+    return folded(name) in _DATE_NAMES | _DATE_AND_TIME_NAMES
+
+
 def seconds_per(unit: str) -> Fraction | None:
     """The length of a unit of time, or None if it is none."""
     return _SECONDS.get(unicodedata.normalize("NFKC", unit).strip().rstrip(".").lower())
 
 
 def time_unit_in(name: str) -> str | None:
-    """The unit in a name such as `time_ms`, `t/s` or `Time in s`."""
+    """The unit in a name such as `time_ms`, `t/s`, `timeMs` or `Time in s`."""
     return _split_time_name(name)[1]
 
 
 def time_rank(name: str, unit: str | None) -> int | None:
     """How surely a column is time, 0 being surest. None if its name does not say so."""
     stem = _split_time_name(name)[0]
-    folded = re.sub(r"[ _]", "", stem).casefold()
-    if folded == "time":
+    if folded(stem) == "time":
         return 0 if name == "time" else 1
     if unit is not None and seconds_per(unit) is None and is_unit(unit):
         return None  # T [K]
     if stem == "t":
         return 2 if name == "t" else 4
-    if folded in _OTHER_TIME_NAMES:
+    if folded(stem) in _OTHER_TIME_NAMES:
         return 3
+    if folded(stem) in _DATE_AND_TIME_NAMES:
+        return 6
+    if folded(stem) in _DATE_NAMES:
+        return 7
     return 5 if stem == "T" else None
 
 
 def _split_time_name(name: str) -> tuple[str, str | None]:
-    match = re.fullmatch(r"(.{1,20}?)(?: in |_in_| ?/ ?|[_ ])(\w+)", name)
+    if len(name) > 1 and seconds_per(name):
+        return name, name
+    match = re.fullmatch(r"(.{1,40}?)(?: in |_in_| ?[/,:-] ?|[_ .])([^\W_]+)", name)
+    match = match or re.fullmatch(r"(.*[a-z])([A-Z][A-Za-z]+)", name)
     # `t_min` and `T_h` are far more often a minimum and a hot side than a time.
     if match and seconds_per(match[2]) and not re.fullmatch(r"T_.*|t_(min|h|d)", name):
         return match[1], match[2]

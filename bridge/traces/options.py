@@ -2,6 +2,7 @@
 
 import json
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import attrs
 
@@ -26,7 +27,13 @@ def _names(value: Any) -> Any:
 
 @attrs.frozen(kw_only=True)
 class TraceOptions:
-    """The `[trace_options]` table. Whatever is None is worked out from the file."""
+    """The `[trace_options]` table. Whatever is None is worked out from the file.
+
+    docs/traces.md says what each option takes. A wrong value raises `InputError` at once.
+
+    >>> TraceOptions(separator="tab", time_unit="ms").separator
+    '\\t'
+    """
 
     encoding: str | None = None
     separator: str | None = attrs.field(default=None, converter=_separator)
@@ -44,6 +51,14 @@ class TraceOptions:
     """Names for the columns of a file that has none. Time comes first unless it is listed."""
     time_in: str | None = None
     """Whether an unnamed array has time in its first "row" or its first "column"."""
+    time_zone: str | None = None
+    """The zone of a clock that follows daylight saving, such as "Europe/Berlin"."""
+    date_order: str | None = None
+    """One of "dmy", "mdy" or "ymd", where the dates do not show it."""
+    time_format: str | None = None
+    """Whether 12:30 is "hh:mm" or "mm:ss"."""
+    from_first_row: bool | None = None
+    """Whether a time in numbers counts from its first row, as a clock's always does."""
 
     def __attrs_post_init__(self) -> None:
         checks = {
@@ -57,6 +72,10 @@ class TraceOptions:
             "variable": (_is_name, "the name of a variable, in quotes"),
             "names": (_are_names, 'a list of different names, such as ["time", "speed"]'),
             "time_in": (lambda place: place in ("row", "column"), '"row" or "column"'),
+            "time_zone": (_is_time_zone, 'a zone of the IANA database, such as "Europe/Berlin"'),
+            "date_order": (lambda order: order in ("dmy", "mdy", "ymd"), '"dmy", "mdy" or "ymd"'),
+            "time_format": (lambda form: form in ("hh:mm", "mm:ss"), '"hh:mm" or "mm:ss"'),
+            "from_first_row": (lambda flag: type(flag) is bool, "true or false"),
         }
         for option, (is_valid, expected) in checks.items():
             value = getattr(self, option)
@@ -76,6 +95,14 @@ def _are_names(value: Any) -> bool:
 
 def _is_time_unit(value: Any) -> bool:
     return isinstance(value, str) and seconds_per(value) is not None
+
+
+def _is_time_zone(value: Any) -> bool:
+    try:
+        ZoneInfo(value)
+    except (KeyError, TypeError, ValueError, OSError):
+        return False
+    return True
 
 
 def _is_separator(value: Any) -> bool:

@@ -1,5 +1,6 @@
 """Picks the reader for a trace."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -7,24 +8,49 @@ from typing import Any
 import numpy as np
 
 from bridge.errors import InputError
-from bridge.text import first_bytes
+from bridge.text import first_bytes, open_text
 from bridge.traces.binary import check_size
-from bridge.traces.delimited import read_delimited
-from bridge.traces.in_memory import read_array, read_frame
-from bridge.traces.mat import read_mat
-from bridge.traces.mdf import read_mdf
+from bridge.traces.formats.hdf5 import read_hdf5
+from bridge.traces.formats.in_memory import read_array, read_frame
+from bridge.traces.formats.mdf import read_mdf
+from bridge.traces.formats.parquet import read_parquet
+from bridge.traces.formats.tdms import read_tdms
+from bridge.traces.formats.workbook import is_workbook, read_workbook
+from bridge.traces.matlab.mat import read_mat
+from bridge.traces.matlab.modelica_text import is_modelica_text, read_modelica_text
 from bridge.traces.options import TraceOptions
+from bridge.traces.text import lvm
+from bridge.traces.text.delimited import has_table, read_delimited
 from bridge.traces.trace import Trace
-from bridge.traces.workbook import read_workbook
 
-TRACE_SUFFIXES = frozenset({".csv", ".tsv", ".mat", ".xlsx", ".xlsm", ".mf4", ".mdf"})
-"""What counts as a trace in a folder. A file that is named on its own may have any suffix."""
+Reader = Callable[[Path, TraceOptions], Trace]
 
+TRACE_SUFFIXES = frozenset(
+    {".csv", ".tsv", ".mat", ".xlsx", ".xlsm", ".mf4", ".mdf"}
+    | {".parquet", ".tdms", ".lvm", ".h5", ".hdf5", ".sdf"}
+)
+"""A file in a folder that ends so is a trace, be it a damaged one. Others go by their content."""
+
+_DOCUMENT_SUFFIXES = frozenset(
+    {".md", ".rst", ".html", ".xml", ".json", ".js", ".toml", ".py", ".m", ".fmu", ".ssp"}
+)
+"""These may quote a table, and are no traces."""
+
+_START_BYTES = 2**14
+"""Enough for the comments above the first matrix of a Modelica table."""
+
+_READERS: dict[bytes, Reader] = {
+    b"MDF     ": read_mdf,
+    b"UnFinMF ": read_mdf,
+    b"PK\x03\x04": read_workbook,
+    b"PAR1\x15": read_parquet,
+    b"TDSm": read_tdms,
+    b"\x89HDF": read_hdf5,
+}
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password. Save it as plain xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip. Unpack it",
-    b"\x89HDF": "an HDF5 file. Export it as CSV, or pass it from Python as a DataFrame",
-    b"PAR1\x15": "a Parquet file. Export it as CSV, or pass it from Python as a DataFrame",
+    b"TDSh": "the index of a TDMS file. Give the .tdms file beside it",
     b"# Created by Octave": "in Octave's text format. Save it with `save -v7`",
 }
 _DETECT_ALL = TraceOptions()
@@ -54,23 +80,40 @@ def read_trace(source: Any, options: TraceOptions = _DETECT_ALL) -> Trace:
 
 
 def is_trace(path: Path, options: TraceOptions) -> bool:
-    """Whether a file in a folder counts as a trace."""
-    return path.suffix.lower() in TRACE_SUFFIXES
+    """Whether a file in a folder is meant as a trace, going by its suffix and its start."""
+    suffix = path.suffix.lower()
+    if suffix in TRACE_SUFFIXES or suffix in _DOCUMENT_SUFFIXES:
+        return suffix in TRACE_SUFFIXES
+    try:
+        reader = _reader(path, options)
+        if reader is read_workbook:
+            return is_workbook(path)
+        return reader is not read_delimited or has_table(path, options)
+    except InputError:
+        return False
 
 
 def _read_file(path: Path, options: TraceOptions) -> Trace:
-    """A file's first bytes say what it is. Only old MATLAB files have to go by their suffix."""
-    start = first_bytes(path, 128)
+    reader = _reader(path, options)
     check_size(path.name, path.stat().st_size)
+    return reader(path, options)
+
+
+def _reader(path: Path, options: TraceOptions) -> Reader:
+    """A file's first bytes say what it is. Only old MATLAB files have to go by their suffix."""
+    start = first_bytes(path, _START_BYTES)
     if not start:
         raise InputError(f"{path.name} is empty. Export the trace again.")
-    if start.startswith((b"MDF     ", b"UnFinMF ")):
-        return read_mdf(path, options)
-    if start.startswith(b"PK\x03\x04"):
-        return read_workbook(path, options)
-    if b"\0" in start and (start.startswith(b"MATLAB ") or path.suffix.lower() == ".mat"):
-        return read_mat(path, options)
+    for mark, reader in _READERS.items():
+        if start.startswith(mark):
+            return reader
+    if b"\0" in start[:128] and (start.startswith(b"MATLAB ") or path.suffix.lower() == ".mat"):
+        return read_mat
     for mark, way_out in _OTHER_FORMATS.items():
         if start.startswith(mark):
             raise InputError(f"{path.name} is {way_out}.")
-    return read_delimited(path, options)
+    with open_text(path, options.encoding) as file:
+        text = file.read(_START_BYTES)
+    if text.startswith(lvm.SIGNATURE):
+        return lvm.read_lvm
+    return read_modelica_text if is_modelica_text(text) else read_delimited

@@ -18,7 +18,7 @@ from bridge.scenario.run import Run, ends_of
 from bridge.scenario.wiring import Context, Options
 from bridge.simulator import Simulator
 from bridge.text import seconds
-from bridge.traces import Column, read_trace
+from bridge.traces import Column, gap_warnings, read_trace
 from causality.analysis.settings import Analysis
 from causality.analysis.suspects import Endogenous, resolve_suspects
 from causality.effect import Effect, Formula, parse, signal_names, tube_names, uses_fails
@@ -205,7 +205,10 @@ def _gaps(
             f"The trace does not cover the whole run for {listing(short)}. "
             "Outside it, the nearest recorded value is held."
         )
-    return warnings
+    inputs = [name for name in context if name in recorded]
+    return warnings + gap_warnings(
+        {n: recorded[n] for n in inputs}, grid.start, grid.stop, grid.step
+    )
 
 
 def _covers(column: Column, grid: Grid) -> bool:

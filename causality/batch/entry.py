@@ -100,7 +100,7 @@ def explain_batch(
             with contextlib.closing(_hire(settings, workers, scheduler)) as hired:
                 outcomes += _work(hired, tasks, store, len(found), progress)
         outcomes.sort(key=lambda outcome: outcome.name)
-        batch = Batch(tuple(outcomes), settings.effect or settings.requirement or "")
+        batch = Batch(tuple(outcomes), settings.effect or settings.requirement or "", found.skipped)
         save_summary(batch, folder)
         if junit is not None:
             save_junit(batch, Path(junit))

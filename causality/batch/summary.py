@@ -7,6 +7,7 @@ from pathlib import Path
 
 import attrs
 
+from bridge.errors import listing
 from bridge.text import as_cell
 from causality.analysis.trace_files import SUMMARY
 from causality.batch.outcome import Group, Outcome
@@ -27,6 +28,8 @@ class Batch:
     outcomes: tuple[Outcome, ...] = attrs.field(repr=False)
     formula: str = ""
     """The effect or the requirement, as written."""
+    skipped: tuple[str, ...] = ()
+    """The names of the files among the traces that are no traces."""
 
     @property
     def groups(self) -> tuple[Group, ...]:
@@ -91,6 +94,9 @@ def describe(batch: Batch) -> str:
     if errors:
         reasons = [_reason(each) for each in errors]
         lines += ["", "Not analysed:", *(f"  {line}" for line in _cut_short(reasons))]
+    if count := len(batch.skipped):
+        files = "1 file that is no trace" if count == 1 else f"{count:,} files that are no traces"
+        lines += ["", f"Skipped {files}: {listing(batch.skipped)}"]
     return "\n".join(lines)
 
 

@@ -6,17 +6,7 @@ import pytest
 
 from bridge import limits
 from bridge.errors import InputError
-from bridge.traces import TraceOptions, read_trace
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, saved_as="utf-8", **options):
-        path = tmp_path / "run.csv"
-        path.write_bytes(text.encode(saved_as))
-        return read_trace(path, TraceOptions(**options))
-
-    return read
+from bridge.traces import TraceOptions
 
 
 def samples(column):
@@ -135,7 +125,7 @@ def test_clock_time_counts_from_the_first_row(read, first, second):
 
 
 @pytest.mark.parametrize(
-    "cell", ["n/a", "#DIV/0!", "1.2.3", "1_0", "10²", "inf", "12 %", "1 234", "0x10"]
+    "cell", ["oops", "#DIV/0!", "1.2.3", "1_0", "10²", "inf", "12 %", "1 234", "0x10"]
 )
 def test_a_damaged_cell_costs_only_its_column(read, cell):
     trace = read(f"time,x,y\n0,1,2\n1,{cell},3\n")
@@ -179,7 +169,7 @@ def test_an_ambiguous_number_asks_for_the_decimal_mark(read, text, cell, with_po
         ("time,x\n0,1\n1,\n2,NaN\n3,4\n", [(0, 1), (3, 4)], '"x" (first at line 3)'),
         ("time,x\n0,1\nMean,1\n", [(0, 1)], "line 3 is no data"),
         ("time,x,x\n0,1,1\n", [(0, 1)], "occurs 2 times"),
-        ("time,x\n1700000000000,1\n", [(1.7e12, 1)], "time_unit"),
+        ("time,x\n1700000000,1\n", [(1.7e9, 1)], "time_unit"),
     ],
 )
 def test_nothing_is_left_out_or_assumed_in_silence(read, text, expected, warning):
@@ -214,7 +204,7 @@ def test_a_guessed_code_page_is_reported_and_can_be_set(read):
         ("time,x\nn/a,1\n1,2\n", '"n/a" at line 2'),
         ("time,x\n#N/A,1\n1,2\n", '"#N/A" at line 2'),
         ("time,x\n-,1\n1,2\n", '"-" at line 2'),
-        ("time,x\n01/02/2024,1\n", '"01/02/2024" at line 2'),
+        ("time,x\n31/31/2024,1\n", '"31/31/2024" at line 2'),
         ("time,x\n0,0,1,5\n", "line 2 has 4 cells for 2 names"),
         ("time,x,y\n0,1,2\n1,2\n2,3,4\n", "line 3 has 2 cells for 3 names"),
         ('time,x,note\n0,1,"oh\n1,2,a\n2,3,b\n', "line 2 is not closed"),
@@ -258,6 +248,11 @@ def test_a_refusal_names_the_option_that_settles_it(read, text, options):
         {"names": "x"},
         {"names": ["x", "x"]},
         {"time_in": "rows"},
+        {"time_zone": "AREA/CITY"},
+        {"time_zone": "../etc"},
+        {"date_order": "dd/mm"},
+        {"time_format": "hh"},
+        {"from_first_row": 1},
     ],
 )
 def test_options_are_checked_on_construction(options):
@@ -282,5 +277,6 @@ def test_reading_a_small_csv_file_loads_no_heavy_library(tmp_path):
     code = "import sys, bridge.traces as t; t.read_trace(sys.argv[1]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code, path], text=True).split()
     heavy = {"scipy", "pandas", "charset_normalizer", "matio", "asammdf", "openpyxl", "pint"}
+    heavy |= {"pyarrow", "nptdms", "h5py"}
     assert "bridge.traces" in loaded
     assert not heavy.intersection(loaded)

@@ -204,7 +204,7 @@ def test_a_streamed_dataset_is_refused_with_a_way_out(mat):
     SAVERS["hdf5.mat"](mat)
     with pytest.importorskip("h5py").File(mat, "a") as file:
         file.create_group("#sigstream#")
-    with pytest.raises(InputError, match="Data Inspector"):
+    with pytest.raises(InputError, match=r"s = load\('run.mat'\); save\('run-v7.mat'"):
         read_trace(mat)
 
 

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bridge.errors import InputError
-from bridge.traces import bulk, delimited, read_trace, write_csv
+from bridge.traces import read_trace, write_csv
+from bridge.traces.text import bulk, delimited
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 finite = st.floats(allow_nan=False, allow_infinity=False)

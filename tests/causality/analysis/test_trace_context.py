@@ -117,13 +117,23 @@ def test_missing_input_is_named(tank):
     assert "no column for these inputs, which keep their start values: gear" in warning
 
 
-def test_other_unit_is_refused_until_it_is_converted(tank, tmp_path):
-    path = tmp_path / "run.csv"
-    table(inflow=100 * INFLOW).rename(columns={"inflow": "inflow [cm/s]"}).to_csv(path, index=False)
-    with pytest.raises(InputError, match=r'is in cm/s, but "inflow" is in m/s.*factor'):
-        explained(tank, path)
+def test_common_unit_is_converted_and_any_other_is_refused_until_it_is(tank):
+    def in_unit(unit):
+        return table(inflow=100 * INFLOW).rename(columns={"inflow": f"inflow [{unit}]"})
+
+    result = explained(tank, in_unit("cm/s"))
+    assert result.causes[0].slices[0].actual == (2.0,) * 10
+    assert "converted from cm/s to m/s" in result.warnings[0]
+    with pytest.raises(InputError, match=r'is in counts, but "inflow" is in m/s.*factor'):
+        explained(tank, in_unit("counts"))
     columns = {"inflow": {"name": "inflow", "factor": 0.01}}
-    assert explained(tank, path, columns=columns).causes[0].slices[0].actual == (2.0,) * 10
+    result = explained(tank, in_unit("counts"), columns=columns)
+    assert result.causes[0].slices[0].actual == (2.0,) * 10
+
+
+def test_long_gap_in_an_input_is_warned_of(tank):
+    result = explained(tank, table().drop(range(61, 90)))
+    assert 'gap in "inflow", "gear": there is no sample between 6 s and 9 s' in result.warnings[0]
 
 
 def test_columns_are_mapped_or_matched_in_any_letter_case(tank):

@@ -1,22 +1,27 @@
 """Turns the rows below a header into a trace, a block of rows at a time."""
 
-import math
 import re
 from array import array
 from collections.abc import Sequence
-from datetime import datetime
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
 from bridge.arrays import Floats
 from bridge.errors import InputError
-from bridge.traces.cells import Notation, clock_time, is_number, notation_of, quoted
-from bridge.traces.header import Header, Row
+from bridge.traces.building.builder import TraceBuilder
+from bridge.traces.building.signals import Signal
+from bridge.traces.building.time_column import check_one_time_name
 from bridge.traces.names import split_heading
 from bridge.traces.options import TraceOptions, setting
-from bridge.traces.signals import Signal, TraceBuilder, check_one_time_name
+from bridge.traces.tables.cells import EITHER_WAY, Notation, is_number, notation_of, quoted
+from bridge.traces.tables.clock import date_and_time, joined
+from bridge.traces.tables.column import CellColumn
+from bridge.traces.tables.header import Header, Row, is_time
 from bridge.traces.trace import Trace
+
+BLOCK_ROWS = 5000
+"""Rows to add at a time: enough to make the cost of a call small, while their text stays small."""
 
 _LABEL = re.compile(r"(?!(nan|inf|infinity|null|none)$)[^\W\d][^\d/]{2,}", re.I)
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/?[AV]|##+$)|%|//|```)")  # but not #DIV/0! or #N/A
@@ -34,43 +39,51 @@ class Table:
         """None until a cell has shown it."""
         self._header = header
         self._row_word = row_word
-        self._columns = [array("d") for _ in header.names]
+        self._columns = [
+            CellColumn(
+                Signal(name, unit=unit, place=f"column {index + 1}"),
+                options,
+                is_time=index in header.times,
+            )
+            for index, (name, unit) in enumerate(zip(header.names, header.units, strict=True))
+        ]
+        self._time_parts: list[int] = []  # the time column, or a date's and a time's
         self._lines = array("q")
-        self._damaged: dict[int, tuple[int, str]] = {}  # column: its first bad line and cell
         self._short: dict[int, int] = {}  # number of cells: the first row that has so few
         self._last_widths = [0, 0]
         self._notes: list[Row] = []
-        self._origin: datetime | None = None
-        self._clock_columns: set[int] = set()
+        self._last_date = ""
+        self.has_decimal_points = False
+        """Whether 1.050 is 1.05 unless another cell says otherwise."""
 
     def add_numbers(self, first_line: int, numbers: Floats) -> bool:
         """Add consecutive lines that are already numbers. False if they do not fit the header."""
         count, width = numbers.shape
         unfilled = self._header.names[width:]
-        if width > len(self._columns) or any(unfilled) or self._clock_columns:
+        plain = all(column.takes_numbers for column in self._columns)
+        if width > len(self._columns) or any(unfilled) or not plain:
             return False
         blank = [np.full(count, np.nan)] * len(unfilled)
         for column, values in zip(self._columns, chain(numbers.T, blank), strict=True):
-            column.frombytes(values.tobytes())
+            column.add_numbers(values)
         self._lines.frombytes(np.arange(first_line, first_line + count, dtype=np.int64).tobytes())
         self._last_widths = [width, width]
         return True
 
     def add_rows(self, rows: Sequence[Row]) -> None:
-        rows = [row for row in rows if self._is_data(row)]
-        if not rows:
+        grid, widths = [], []
+        for row in filter(self._is_data, rows):
+            grid.append(self._fitted(row, len(self._lines)))
+            widths.append(len(row.cells))
+            self._lines.append(row.line)
+        if not grid:
             return
-        lines = [row.line for row in rows]
-        grid = [self._fitted(row, len(self._lines) + index) for index, row in enumerate(rows)]
-        columns = list(zip(*grid, strict=True))
-        if self.notation is None:
-            share = max(_VOTING_CELLS // len(columns), 10)
-            marked = ([cell for cell in cells if "." in cell or "," in cell] for cells in columns)
-            self.notation = notation_of(chain.from_iterable(cells[:share] for cells in marked))
-        for index, cells in enumerate(columns):
-            self._columns[index].frombytes(self._numbers(index, cells, lines).tobytes())
-        self._lines.extend(lines)
-        self._last_widths = [*self._last_widths, *(len(row.cells) for row in rows[-2:])][-2:]
+        columns: list[Sequence[str]] = list(zip(*grid, strict=True))
+        self._join_date_and_time(columns, grid[0])
+        self.notation = self.notation or self._notation_of(columns)
+        for column, cells in zip(self._columns, columns, strict=True):
+            column.add(cells, self.notation)
+        self._last_widths = [*self._last_widths, *widths][-2:]
 
     def trace(self) -> Trace:
         self._drop_cut_off_row()
@@ -82,14 +95,34 @@ class Table:
             text = quoted(" ".join(first.cells))
             others = f" So are {more} more." if more else ""
             self.builder.warn(f"{self._at(first.line)} is no data and is left out: {text}.{others}")
-        if self._clock_columns:
-            self.builder.warn("its time is read from a clock, and counted from the first row.")
-        signals = [self._signal(column) for column in range(len(self._columns))]
-        self.builder.add_table(signals, self._header.times, lambda i: self._at(self._lines[i]))
+        signals = [
+            column.signal(self.notation, self._locate, self.builder.warn)
+            for column in self._columns
+        ]
+        self.builder.add_table(signals, self._header.times, self._locate)
         return self.builder.build()
 
     def _at(self, line: int) -> str:
         return f"{self._row_word} {line}"
+
+    def _locate(self, index: int) -> str:
+        return self._at(self._lines[index])
+
+    def _join_date_and_time(self, columns: list[Sequence[str]], first_row: list[str]) -> None:
+        time = self._header.times[0]
+        self._time_parts = self._time_parts or date_and_time(self._header.names, first_row, time)
+        if len(self._time_parts) == 2:
+            dates, times = (columns[part] for part in self._time_parts)
+            columns[time] = joined([self._last_date, *dates], ["", *times])[1:]
+            self._last_date = next(filter(str.strip, reversed(dates)), self._last_date)
+
+    def _notation_of(self, columns: Sequence[Sequence[str]]) -> Notation | None:
+        share = max(_VOTING_CELLS // len(columns), 10)
+        telling = (islice(filter(_may_tell, cells), share) for cells in columns)
+        if notation := notation_of(chain.from_iterable(telling)):
+            return notation
+        dotted = ("." in cell and is_number(cell) for cell in chain.from_iterable(columns))
+        return Notation() if self.has_decimal_points and any(dotted) else None
 
     def _is_data(self, row: Row) -> bool:
         time = row.cell(self._header.times[0])
@@ -97,13 +130,14 @@ class Table:
             return True
         if not any(cell.strip(" \t\0\x1a\xa0") for cell in row.cells):
             return False
-        if _COMMENT.match(row.cells[0]) and (self._header.times[0] == 0 or not is_number(time)):
+        if _COMMENT.match(row.cells[0]) and (self._header.times[0] == 0 or not is_time(time)):
             return False
-        has_numbers = any(is_number(cell) or clock_time(cell) for cell in row.cells)
+        has_numbers = any(map(is_time, row.cells))
         if has_numbers and not _LABEL.fullmatch(time):
             return True
         names = [split_heading(cell)[0] for cell in row.cells]
-        if self._header.names[self._header.times[0]] in names and names != self._header.names:
+        time_name = self._header.names[self._header.times[0]]
+        if self._lines and time_name in names and names != self._header.names:
             raise InputError(
                 f"{self.builder.source}: another table starts at {self._at(row.line)}. Keep one "
                 f"table in a file, or to read from there on, {setting('header_line', row.line)}."
@@ -127,44 +161,13 @@ class Table:
             )
         return cells[:width]
 
-    def _numbers(self, column: int, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        notation = self.notation or Notation()
-        numbers = np.full(len(cells), np.nan)
-        if column in self._damaged:
-            return numbers
-        is_time = column in self._header.times
-        if is_time and not self._lines and clock_time(cells[0]):
-            self._clock_columns.add(column)
-        if column in self._clock_columns:
-            read = self._elapsed
-        elif (plain := _plain_numbers(cells, notation.decimal)) is not None:
-            return plain
-        else:
-            read = notation.number
-        known: dict[str, float | None] = {}
-        for index, cell in enumerate(cells):
-            if cell not in known:
-                known[cell] = read(cell)
-            if known[cell] is None:
-                self._damaged[column] = lines[index], cell
-                break
-            numbers[index] = known[cell]
-        return numbers
-
-    def _elapsed(self, cell: str) -> float | None:
-        if (moment := clock_time(cell)) is None:
-            return None if cell.strip() else math.nan
-        self._origin = self._origin or moment
-        return (moment - self._origin).total_seconds()
-
     def _drop_cut_off_row(self) -> None:
         before, last = self._last_widths
         if last >= before or not any(self._header.names[last:before]):
             return
         line = self._lines.pop()
         for column in self._columns:
-            column.pop()
-        self._damaged = {key: first for key, first in self._damaged.items() if first[0] != line}
+            column.drop_last()
         self.builder.warn(
             f"the last row, {self._at(line)}, is cut off after {last} of {before} cells "
             "and is left out."
@@ -173,7 +176,7 @@ class Table:
     def _check_short_rows(self) -> None:
         """A row may stop before columns that have ended. Otherwise any cell may be the lost one."""
         for width, index in self._short.items():
-            later = (np.frombuffer(column)[index:] for column in self._columns[width:])
+            later = (column.values[index:] for column in self._columns[width:])
             if not all(np.isnan(values).all() for values in later):
                 raise InputError(
                     f"{self.builder.source}: {self._at(self._lines[index])} has {width} cells for "
@@ -190,29 +193,7 @@ class Table:
             f"{quoted(' '.join(row.cells))}. Export the trace again, with time as a number."
         )
 
-    def _signal(self, column: int) -> Signal:
-        name, place = self._header.names[column], f"column {column + 1}"
-        unit = "s" if column in self._clock_columns else self._header.units[column]
-        problem = self._problem(*self._damaged[column]) if column in self._damaged else None
-        return Signal(name, np.frombuffer(self._columns[column]), unit, place, problem)
 
-    def _problem(self, line: int, cell: str) -> str:
-        found = f"has {quoted(cell)} at {self._at(line)}"
-        if not is_number(cell):
-            return f"{found}, which is not a number. Correct that cell."
-        return (
-            f"{found}, and the file does not settle which mark is the decimal one. "
-            f'To say so, {setting("decimal", ",")}, or ".", and use one notation throughout.'
-        )
-
-
-def _plain_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
-    """All cells at once, where none needs a closer look."""
-    text = "\n".join(cells)
-    if "_" in text or (decimal == "," and "." in text):
-        return None
-    try:
-        numbers = text.replace(",", ".").split("\n") if decimal == "," else cells
-        return np.array(numbers, dtype=np.float64) if len(numbers) == len(cells) else None
-    except ValueError:
-        return None
+def _may_tell(cell: str) -> bool:
+    """Whether a cell may show which mark is the decimal one."""
+    return ("." in cell or "," in cell) and not EITHER_WAY.fullmatch(cell)

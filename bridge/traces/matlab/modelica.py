@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from bridge.arrays import Floats
 from bridge.errors import InputError
+from bridge.traces.building.builder import TraceBuilder
+from bridge.traces.building.signals import Signal
 from bridge.traces.names import is_unit
 from bridge.traces.options import TraceOptions
-from bridge.traces.signals import Signal, TraceBuilder
 from bridge.traces.trace import Trace
 
 _TIME, _CONSTANTS = 0, 1

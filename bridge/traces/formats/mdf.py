@@ -1,20 +1,19 @@
 """Reads ASAM MDF measurements, in which each channel group has its own time base."""
 
 import gc
-import logging
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from bridge.errors import InputError
-from bridge.traces.binary import check_size, import_extra, reading
+from bridge.traces.binary import check_size, import_extra, log_as_warnings, reading
+from bridge.traces.building.builder import TraceBuilder
+from bridge.traces.building.signals import Signal, signals_in
+from bridge.traces.formats.mdf_codes import physical_values
 from bridge.traces.names import bare_unit, seconds_per
 from bridge.traces.options import TraceOptions
-from bridge.traces.signals import Signal, TraceBuilder, signals_in
 from bridge.traces.trace import Trace
 
 _SYNCHRONISED_BY_TIME = (0, 1)  # some writers leave it unset; the others are angle, distance, index
@@ -25,7 +24,7 @@ def read_mdf(path: Path, options: TraceOptions) -> Trace:
     builder = TraceBuilder(path.name, options)
     with (
         reading(path.name, "an MDF file"),
-        _log_as_warnings(builder),
+        log_as_warnings("asammdf", builder.warn),
         path.open("rb") as file,
         _open(asammdf, file) as mdf,
     ):
@@ -68,19 +67,19 @@ def _add_group(builder: TraceBuilder, mdf: Any, group: int) -> None:
             builder.reject(channels[index].name, problem, place)
         return
     wanted = [(None, group, index) for index in others]
-    selected = mdf.select(wanted, ignore_value2text_conversions=True, copy_master=False)
+    selected = mdf.select(wanted, raw=True, copy_master=False)
     time = np.array(mdf.get_master(group), dtype=np.float64)
     expected = mdf.groups[group].channel_group.cycles_nr
     if len(time) < expected:
         builder.warn(f"{place} is cut off after {len(time)} of {expected} samples.")
     # The standard has time in seconds, so a unit counts only if it is another unit of time.
     unit = channels[master].unit if seconds_per(channels[master].unit) else "s"
-    signals = [signal for channel in selected for signal in _signals(channel, place)]
+    signals = [signal for channel in selected for signal in _signals(channel, place, builder)]
     builder.add(Signal(channels[master].name, time, unit), signals)
 
 
-def _signals(channel: Any, place: str) -> list[Signal]:
-    samples = channel.samples
+def _signals(channel: Any, place: str, builder: TraceBuilder) -> list[Signal]:
+    samples = physical_values(channel, builder.warn)
     if channel.name in (samples.dtype.names or ()):  # an array, stored along with its axes
         samples = samples[channel.name]
     elif samples.ndim > 1 and samples.dtype == np.uint8:
@@ -89,23 +88,3 @@ def _signals(channel: Any, place: str) -> list[Signal]:
         samples = np.ma.array(samples)
         samples[np.asarray(channel.invalidation_bits, dtype=bool)] = np.ma.masked
     return signals_in(channel.name, samples, bare_unit(channel.unit), place)
-
-
-@contextmanager
-def _log_as_warnings(builder: TraceBuilder) -> Iterator[None]:
-    """asammdf reports the damage that it reads past only to its log, and that to the terminal."""
-
-    def divert(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            builder.warn(record.getMessage().strip().rpartition("\n")[2])
-        return False
-
-    logger = logging.getLogger("asammdf")
-    level = logger.level
-    logger.addFilter(divert)
-    logger.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-        logger.removeFilter(divert)

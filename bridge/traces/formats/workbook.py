@@ -1,30 +1,32 @@
 """Reads a sheet of an Excel workbook, laid out as a CSV file would be."""
 
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from datetime import timedelta
-from decimal import Decimal
+from datetime import datetime, timedelta
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from bridge.errors import InputError, listing, suggestion
 from bridge.traces.binary import check_size, import_extra, reading
-from bridge.traces.header import HEAD_ROWS, Header, Row, find_header, why_no_header
 from bridge.traces.options import TraceOptions, setting
-from bridge.traces.table import Table
+from bridge.traces.tables.cells import number_cell
+from bridge.traces.tables.header import HEAD_ROWS, Header, Row, find_header, why_no_header
+from bridge.traces.tables.table import BLOCK_ROWS, Table
 from bridge.traces.trace import Trace
 
-_BLOCK_ROWS = 5000
 _KIND = "an xlsx workbook"
+_DAY_ZERO = datetime(1899, 12, 31)
 
 
 def read_workbook(path: Path, options: TraceOptions) -> Trace:
     with reading(path.name, _KIND), path.open("rb") as file:
         with zipfile.ZipFile(file) as archive:
             members = archive.infolist()
-        if not any(member.filename.endswith("workbook.xml") for member in members):
+        if not is_workbook(path):
             raise InputError(
                 f"{path.name} is a zip archive, but not {_KIND}. "
                 "Unpack it, or save the trace as xlsx or CSV."
@@ -40,8 +42,14 @@ def read_workbook(path: Path, options: TraceOptions) -> Trace:
             while rows:
                 # Cells of a sheet cannot shift, so a row of another length does no harm.
                 table.add_rows([Row(row.line, [*row.cells, *[""] * width][:width]) for row in rows])
-                rows = list(islice(sheets[title], _BLOCK_ROWS))
+                rows = list(islice(sheets[title], BLOCK_ROWS))
     return table.trace()
+
+
+def is_workbook(path: Path) -> bool:
+    """Whether a zip archive is a workbook."""
+    with reading(path.name, _KIND), zipfile.ZipFile(path) as archive:
+        return any(name.endswith("workbook.xml") for name in archive.namelist())
 
 
 def _pick_sheet(
@@ -68,15 +76,27 @@ def _pick_sheet(
 
 def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers declare a size that hides most of the sheet
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        yield Row(number, [_cell(value) for value in values])
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        yield Row(number, [_text(cell) for cell in cells])
 
 
-def _cell(value: object) -> str:
+def _text(cell: Any) -> str:
+    """A cell as text that says all that its value and its format do."""
+    value = cell.value
     if isinstance(value, timedelta):
-        value = value.total_seconds()
-    if isinstance(value, float) and "." in repr(value):
-        # With no decimal mark, a number reads the same whichever mark the text cells use.
-        sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{number_cell(value.total_seconds())} s"
+    if isinstance(value, datetime) and not _shows(cell.number_format, "dy"):
+        hours = 24 * (value - _DAY_ZERO).days + value.hour  # a time of day that has passed 24:00
+        return f"{hours}:{value:%M:%S.%f}" if value.year == 1900 else str(value)
+    if type(value) in (int, float):
+        if _shows(cell.number_format, "%"):
+            return f"{number_cell(float(f'{value * 100:.15g}'))} %"
+        return number_cell(value)
     return "" if value is None else str(value)
+
+
+@cache
+def _shows(number_format: str, codes: str) -> bool:
+    """Whether a format has one of these codes, other than as quoted or escaped text."""
+    unquoted = re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", number_format).lower()
+    return any(code in unquoted for code in codes)

@@ -7,7 +7,7 @@ is read, never what it says.
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.traces.cells import Notation
+from bridge.traces.tables.cells import Notation
 
 _WORTHWHILE_CHARACTERS = 2**16
 """Half a block. The rest of a file is read cell by cell, which shows a last row that is cut off."""

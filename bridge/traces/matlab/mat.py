@@ -8,9 +8,9 @@ from typing import Any
 from bridge.errors import InputError
 from bridge.text import first_bytes
 from bridge.traces.binary import check_size, import_extra, reading
-from bridge.traces.modelica import read_modelica
+from bridge.traces.matlab.modelica import read_modelica
+from bridge.traces.matlab.simulink import read_simulink
 from bridge.traces.options import TraceOptions
-from bridge.traces.simulink import read_simulink
 from bridge.traces.trace import Trace
 
 _HEADER_BYTES = 128
@@ -33,13 +33,13 @@ def _load(path: Path) -> dict[str, Any]:
     if header.endswith(_HDF5_VERSION):
         matio = import_extra("matio", "simulink", path.name, "a MATLAB 7.3 file")
         _check_hdf5(path)
-        return dict(matio.load_from_mat(str(path)))
+        return dict(matio.load_from_mat(str(path), add_table_attrs=True))
     if header[-2:] in (b"IM", b"MI") and 0 not in header[:4]:
         check_size(f"{path.name}, unpacked,", _level_5_bytes(path, header[-2:] == b"IM"))
         # Objects are kept in a subsystem, for which scipy returns placeholders without an error.
         if header[116:124].strip(b"\0 "):
             matio = import_extra("matio", "simulink", path.name, "a MATLAB file with objects")
-            return dict(matio.load_from_mat(str(path)))
+            return dict(matio.load_from_mat(str(path), add_table_attrs=True))
     with path.open("rb") as file:
         return dict(scipy.io.loadmat(file, chars_as_strings=False))
 
@@ -63,10 +63,18 @@ def _check_hdf5(path: Path) -> None:
     sizes: list[int] = []
     with h5py.File(path, "r") as file:
         if "#sigstream#" in file:
-            raise InputError(
-                f'{path.name} was written by "Log Dataset data to file", in a form that only '
-                "Simulink reads. Export the run from the Simulation Data Inspector as xlsx, or "
-                "save its signals as timeseries."
-            )
+            raise InputError(_why_streams_are_refused(path, file))
         file.visititems(lambda _, item: sizes.append(int(getattr(item, "nbytes", 0))))
     check_size(f"{path.name}, unpacked,", sum(sizes))
+
+
+def _why_streams_are_refused(path: Path, file: Any) -> str:
+    """The streams are bare bytes, and only undocumented objects say what they hold."""
+    named = any(name[0] != "#" and name != "SimulationMetadata" for name in file)
+    empty = "" if named else "It seems to name no signal, though: mark signals for logging. "
+    old, new = (name.replace("'", "''") for name in (path.name, f"{path.stem}-v7.mat"))
+    return (
+        f'{path.name} was written by "Log Dataset data to file", in a form that only Simulink '
+        f"reads. Convert it in MATLAB with: s = load('{old}'); save('{new}', '-struct', 's', '-v7')"
+        f"\n{empty}Or export the run from the Simulation Data Inspector as xlsx."
+    )

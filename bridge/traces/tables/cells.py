@@ -4,19 +4,29 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Sequence
 
 import attrs
+import numpy as np
 
+from bridge.arrays import Floats
+from bridge.traces.names import is_unit
+
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+"""A number whose mark may be a decimal one, or may group thousands."""
+
+_MISSING = frozenset(
+    {"", "-", "--", "---", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "none", "nil"}
+    | {"missing", "\\n", "#n/a", "#na", "#nv", "#n/d"}  # \N is from databases, #NV from Excel
+    | {"nan(ind)", "-nan(ind)", "1.#qnan", "-1.#qnan", "1.#ind", "-1.#ind"}  # C on Windows
+)
 _WORDS = {
     **dict.fromkeys(("true", "on", "yes", "wahr", "vrai", "verdadero", "vero"), 1.0),
     **dict.fromkeys(("false", "off", "no", "falsch", "faux", "falso"), 0.0),
-    "": math.nan,
+    **dict.fromkeys(_MISSING, math.nan),
 }
 _NUMERAL = re.compile(r"[+-]?[\d.,' ]+(?:[eE][+-]?\d+)?")
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_QUANTITY = re.compile(r"([+-]?[\d.,]+(?:[eE][+-]?\d+)?) ?((?:[^\W\d]|[%°]).{0,15})")
 _SAME_CHARACTER = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\0": None})
 
 
@@ -29,12 +39,12 @@ class Notation:
     """Whether the other mark is known to group thousands, so that 1,234 can be read."""
 
     def number(self, cell: str) -> float | None:
-        """The value of a cell: NaN if it is empty, None if it is no number in this notation."""
+        """The value of a cell: NaN if it is missing, None if it is no number in this notation."""
         text = _plain(cell)
         if (word := _WORDS.get(text.lower())) is not None:
             return word
         other = "," if self.decimal == "." else "."
-        if "_" in text or (other in text and not self.grouped and _EITHER_WAY.fullmatch(text)):
+        if "_" in text or (other in text and not self.grouped and EITHER_WAY.fullmatch(text)):
             return None
         if " " in cell.strip() and self.decimal == "." and not self.grouped:
             return None  # 100 200 may be two numbers
@@ -53,11 +63,12 @@ _POINT, _COMMA = Notation(".", grouped=True), Notation(",", grouped=True)
 
 
 def notation_of(cells: Iterable[str]) -> Notation | None:
-    """The notation that most of these cells can only be in. None if none has a point or comma."""
+    """The notation that most of these cells can only be in. None if no cell settles it."""
     votes: Counter[str] = Counter()
     grouped = set()
     for cell in cells:
-        text = _plain(cell)
+        quantity = split_quantity(cell)
+        text = quantity[0] if quantity else _plain(cell)
         if ("." not in text and "," not in text) or not _NUMERAL.fullmatch(text):
             continue
         readings = [each.decimal for each in (_POINT, _COMMA) if each.number(text) is not None]
@@ -65,8 +76,6 @@ def notation_of(cells: Iterable[str]) -> Notation | None:
             votes[readings[0]] += 1
             if set(text) & ({".", ","} - {readings[0]}):
                 grouped.add(readings[0])
-        elif readings and "." in text:
-            votes["."] += 0  # 1.234 with nothing against it is read as programs write it
     if not votes:
         return None
     decimal = "," if votes[","] > votes["."] else "."
@@ -79,19 +88,36 @@ def is_number(cell: str) -> bool:
     return has_digit and (_POINT.number(cell) is not None or _COMMA.number(cell) is not None)
 
 
-def clock_time(cell: str) -> datetime | None:
-    """The moment in `2024-03-01 12:00:00.5` or `12:00:00.5`, or None."""
-    text = cell.strip()
-    if clock := _CLOCK.fullmatch(text):
-        seconds = float(clock[3].replace(",", "."))
-        return datetime.min + timedelta(hours=int(clock[1]), minutes=int(clock[2]), seconds=seconds)
-    if not re.match(r"\d{4}-\d\d-\d\d", text):
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty, or a word for a missing sample."""
+    return _plain(cell).lower() in _MISSING
+
+
+def split_quantity(cell: str) -> tuple[str, str] | None:
+    """The number and the unit in a cell such as `12.5 V` or `5%`."""
+    match = _QUANTITY.fullmatch(_plain(cell))
+    return (match[1], match[2]) if match and is_unit(match[2]) else None
+
+
+def plain_numbers(cells: Sequence[str], decimal: str) -> Floats | None:
+    """All cells at once, where none needs a closer look."""
+    text = "\n".join(cells)
+    if "_" in text or (decimal == "," and "." in text):
         return None
+    numbers = text.replace(",", ".").split("\n") if decimal == "," else cells
+    if "" in numbers:
+        numbers = [number or "nan" for number in numbers]
     try:
-        moment = datetime.fromisoformat(text)
-        return moment.replace(tzinfo=None) - (moment.utcoffset() or timedelta())
-    except (ValueError, OverflowError):
+        return np.array(numbers, dtype=np.float64) if len(numbers) == len(cells) else None
+    except ValueError:
         return None
+
+
+def number_cell(number: float) -> str:
+    """A number without a decimal mark, so that it reads the same whichever mark others use."""
+    mantissa, _, exponent = repr(number).partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    return f"{whole}{fraction}e{int(exponent or 0) - len(fraction)}" if fraction else repr(number)
 
 
 def quoted(cell: str) -> str:

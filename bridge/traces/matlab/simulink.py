@@ -1,33 +1,25 @@
 """Finds the signals among MATLAB variables, in each of the forms in which Simulink logs them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from bridge.errors import InputError, listing, suggestion
-from bridge.traces.header import with_time
-from bridge.traces.names import bare_unit, split_heading
+from bridge.traces.building.builder import TraceBuilder
+from bridge.traces.building.signals import Series, Signal, signals_in
+from bridge.traces.building.time_column import check_one_time_name, time_columns
+from bridge.traces.matlab.controldesk import controldesk_series, is_controldesk
+from bridge.traces.matlab.table import is_table, table_series
+from bridge.traces.matlab.values import fields_of, is_numeric, records_of, text_of, time_first
+from bridge.traces.names import bare_unit, names_a_date, split_heading
 from bridge.traces.options import TraceOptions, setting
-from bridge.traces.signals import (
-    Signal,
-    TraceBuilder,
-    check_one_time_name,
-    signals_in,
-    time_columns,
-)
+from bridge.traces.tables.header import with_time
 from bridge.traces.trace import Trace
 
 _DEFAULT_NAMES = ("", "ans", "simout", "unnamed")
-
-
-class _Series(NamedTuple):
-    """Signals on one time base."""
-
-    time: Signal
-    signals: list[Signal]
 
 
 def read_simulink(source: str, variables: Mapping[str, Any], options: TraceOptions) -> Trace:
@@ -36,8 +28,8 @@ def read_simulink(source: str, variables: Mapping[str, Any], options: TraceOptio
     if not any(series.signals for series in found):
         raise InputError(
             f"{source} has no signals with a time among its variables ({listing(variables)}). "
-            "Save a timeseries, a structure with time, or an array that starts with the time; "
-            f"if a variable is the time, {setting('time', 'NAME')}."
+            "Save a timeseries, a timetable, a structure with time, or an array that starts with "
+            f"the time; if a variable is the time, {setting('time', 'NAME')}."
         )
     for series in _renamed(source, found, options):
         builder.add(*series)
@@ -51,7 +43,7 @@ class _Search:
     builder: TraceBuilder
     options: TraceOptions
 
-    def workspace(self, variables: Mapping[str, Any]) -> Iterator[_Series]:
+    def workspace(self, variables: Mapping[str, Any]) -> Iterator[Series]:
         wanted = self.options.variable
         if wanted is not None:
             if wanted not in variables:
@@ -62,12 +54,14 @@ class _Search:
             variables = {
                 name: variables[name] for name in (self._time_among(variables), wanted) if name
             }
-        structures = [name for name, value in variables.items() if _fields(value)]
+        structures = [
+            name for name, value in variables.items() if fields_of(value) or is_table(value)
+        ]
         return self._members(variables, "", unprefixed=len(structures) == 1)
 
     def _members(
         self, members: Mapping[str, Any], prefix: str, unprefixed: bool = False, place: str = ""
-    ) -> Iterator[_Series]:
+    ) -> Iterator[Series]:
         """The variables of a workspace or the fields of a structure."""
         time_name = self._time_among(members)
         time = np.ravel(members[time_name]) if time_name else np.empty(0)
@@ -76,39 +70,44 @@ class _Search:
             name = prefix + key
             if key == time_name:
                 continue
-            if not _is_numeric(value):
+            if not is_numeric(value):
                 yield from self._value(value, name, "" if unprefixed else f"{name}.", place or name)
             elif time_name and value.size == 1:
                 constants += signals_in(name, value.ravel(), None, place)
             elif time_name and len(time) in (value.shape[0], value.shape[-1]):
-                samples = _time_first(value, len(time), value.shape[0] == len(time))
+                samples = time_first(value, len(time), value.shape[0] == len(time))
                 if samples.ndim == 2 and np.array_equal(samples[:, 0], time):  # a Scope's array
-                    samples = _time_first(samples[:, 1:], len(time), True)
+                    samples = time_first(samples[:, 1:], len(time), True)
                 timed += signals_in(name, samples, None, place)
             elif value.size and (series := self._array(value, name, alone=len(members) == 1)):
                 yield series
             else:
                 self.builder.reject(name, "has no time of the same length. Log it with time.")
         if time_name:
-            yield _Series(Signal(time_name, time.astype(np.float64)), timed)
+            yield Series(Signal(time_name, time.astype(np.float64)), timed)
             if constants and self.options.names is None:
-                yield _Series(Signal(time_name, time[:1].astype(np.float64)), constants)
+                yield Series(Signal(time_name, time[:1].astype(np.float64)), constants)
 
-    def _value(self, value: Any, name: str, prefix: str, place: str) -> Iterator[_Series]:
+    def _value(self, value: Any, name: str, prefix: str, place: str) -> Iterator[Series]:
         """A structure or an object. `prefix` goes before the names of its members."""
-        kind, fields = getattr(value, "classname", ""), _fields(value)
+        if is_table(value):
+            yield from table_series(value, name, prefix, self.builder)
+            return
+        kind, fields = getattr(value, "classname", ""), fields_of(value)
         if kind == "timeseries" and fields:
             yield from self._timeseries(fields, name, place)
         elif {"time", "signals"} <= fields.keys():
             yield from self._structure_with_time(fields, name, place)
         elif kind == "Simulink.SimulationOutput":
-            yield from self._members(_fields(fields["Data"]), "")
+            yield from self._members(fields_of(fields["Data"]), "")
         elif kind == "Simulink.SimulationData.Dataset" and (elements := _elements(fields)):
             for number, element in enumerate(elements, 1):
-                parts = _fields(element)
-                label = _text(parts.get("Name")) or f"{name}{{{number}}}"
+                parts = fields_of(element)
+                label = text_of(parts.get("Name")) or f"{name}{{{number}}}"
                 signal = parts.get("Values", element)
                 yield from self._value(signal, label, f"{label}.", f"{place}{{{number}}}")
+        elif is_controldesk(fields):
+            yield from controldesk_series(fields, place)
         elif fields and not kind:
             yield from self._members(fields, prefix, place=place)
         else:
@@ -118,10 +117,10 @@ class _Search:
                 "Log it as a timeseries, a structure with time or an array.",
             )
 
-    def _timeseries(self, fields: Mapping[str, Any], name: str, place: str) -> Iterator[_Series]:
-        if name in _DEFAULT_NAMES and _text(fields.get("Name")) not in _DEFAULT_NAMES:
-            name = _text(fields["Name"])
-        info, storage = _fields(fields["TimeInfo"]), _fields(fields.get("Storage_"))
+    def _timeseries(self, fields: Mapping[str, Any], name: str, place: str) -> Iterator[Series]:
+        if name in _DEFAULT_NAMES and text_of(fields.get("Name")) not in _DEFAULT_NAMES:
+            name = text_of(fields["Name"])
+        info, storage = fields_of(fields["TimeInfo"]), fields_of(fields.get("Storage_"))
         time = np.ravel(info.get("Time_", ()))
         if not time.size and np.size(info.get("Increment_", ())):
             start, step, count = (info[key].item() for key in ("Start_", "Increment_", "Length"))
@@ -133,35 +132,37 @@ class _Search:
         if not time.size or len(time) not in (data.shape[0], data.shape[-1]):
             self.builder.reject(name, "is an empty timeseries. Log it again.", place)
             return
-        unit = _fields(fields.get("DataInfo")).get("Units")
-        unit = bare_unit(_text(_fields(unit).get("Name", unit)))  # text, or an object with a name
-        yield _Series(
-            Signal(f"{name}.Time", time.astype(np.float64), _text(info.get("Units")) or None),
-            signals_in(name, _time_first(data, len(time), bool(first)), unit, place),
+        unit = fields_of(fields.get("DataInfo")).get("Units")
+        unit = bare_unit(
+            text_of(fields_of(unit).get("Name", unit))
+        )  # text, or an object with a name
+        yield Series(
+            Signal(f"{name}.Time", time.astype(np.float64), text_of(info.get("Units")) or None),
+            signals_in(name, time_first(data, len(time), bool(first)), unit, place),
         )
 
     def _structure_with_time(
         self, fields: Mapping[str, Any], name: str, place: str
-    ) -> Iterator[_Series]:
+    ) -> Iterator[Series]:
         time = np.ravel(fields["time"]).astype(np.float64)
         if not time.size:
             self.builder.reject(name, "has no time. Save it as Structure With Time.", place)
             return
-        logged = _records(fields["signals"])
+        logged = records_of(fields["signals"])
         signals = []
         for number, parts in enumerate(logged, 1):
-            block = _text(parts.get("blockName")).rpartition("/")[2]
+            block = text_of(parts.get("blockName")).rpartition("/")[2]
             fallback = name if len(logged) == 1 else f"{name}.signals({number})"
-            label = _text(parts.get("label")).strip("<>") or block or fallback
+            label = text_of(parts.get("label")).strip("<>") or block or fallback
             values = parts["values"]
             if len(time) in (values.shape[0], values.shape[-1]):
-                samples = _time_first(values, len(time), values.ndim == 2)
+                samples = time_first(values, len(time), values.ndim == 2)
                 signals += signals_in(label, samples, None, f"{place}.signals({number})")
             else:
                 self.builder.reject(label, "has no time of the same length. Log it with time.")
-        yield _Series(Signal(f"{name}.time", time), signals)
+        yield Series(Signal(f"{name}.time", time), signals)
 
-    def _array(self, array: NDArray[Any], name: str, alone: bool) -> _Series | None:
+    def _array(self, array: NDArray[Any], name: str, alone: bool) -> Series | None:
         """An array that starts with the time: in a row from To File, in a column from a Scope."""
         if array.ndim != 2 or min(array.shape) < 2 or array.dtype.kind == "c":
             return None
@@ -188,22 +189,23 @@ class _Search:
             )
         table = tables[time_in]
         time = Signal(f"first {time_in} of {name}", table[:, 0].astype(np.float64))
-        return _Series(time, signals_in(name, _time_first(table[:, 1:], len(table), True), None))
+        return Series(time, signals_in(name, time_first(table[:, 1:], len(table), True), None))
 
     def _time_among(self, members: Mapping[str, Any]) -> str | None:
         vectors = [
             name
             for name, value in members.items()
-            if _is_numeric(value) and 1 < value.size == max(value.shape)
+            if is_numeric(value) and 1 < value.size == max(value.shape)
         ]
         # Here a bare T is a temperature or a period even where it comes first.
+        vectors = [name for name in vectors if self.options.time or not names_a_date(name)]
         headings = [("", None), *((name, None) for name in vectors)]
         times = [vectors[index - 1] for index in time_columns(headings, self.options.time)]
         check_one_time_name(self.builder.source, times)
         return times[0] if times else None
 
 
-def _renamed(source: str, found: list[_Series], options: TraceOptions) -> list[_Series]:
+def _renamed(source: str, found: list[Series], options: TraceOptions) -> list[Series]:
     if options.names is None:
         return found
     time, *names = with_time(options.names, options)
@@ -216,7 +218,7 @@ def _renamed(source: str, found: list[_Series], options: TraceOptions) -> list[_
         )
     headings = map(split_heading, names)
     return [
-        _Series(
+        Series(
             attrs.evolve(series.time, unit=split_heading(time)[1] or series.time.unit),
             [
                 attrs.evolve(signal, name=name, unit=unit or signal.unit)
@@ -234,37 +236,6 @@ def _starts_with_time(table: NDArray[Any]) -> bool:
     return bool(rises and table.shape[1] <= 2 * len(time))
 
 
-def _time_first(data: NDArray[Any], count: int, first: bool) -> NDArray[Any]:
-    """Data with time as its first axis and no other axis of length one."""
-    if data.shape[0] != count or (not first and data.shape[-1] == count):
-        data = np.moveaxis(data, -1, 0)
-    return data.reshape(count, *(size for size in data.shape[1:] if size != 1))
-
-
-def _is_numeric(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "biufc"
-
-
-def _records(value: Any) -> list[dict[str, Any]]:
-    """The elements of a structure array."""
-    if not isinstance(value, np.ndarray) or not value.dtype.names:
-        return []
-    return [{key: each[key] for key in value.dtype.names} for each in value.ravel(order="F")]
-
-
-def _fields(value: Any) -> dict[str, Any]:
-    """The properties of an object or the fields of a single structure. Empty for anything else."""
-    if isinstance(properties := getattr(value, "properties", None), dict):
-        return _fields(properties.get("any")) or properties  # "any" is what `saveobj` returned
-    records = _records(value)
-    return records[0] if len(records) == 1 else {}
-
-
 def _elements(dataset: Mapping[str, Any]) -> list[Any]:
-    storage = _fields(dataset.get("Storage", dataset.get("Storage_")))
+    storage = fields_of(dataset.get("Storage", dataset.get("Storage_")))
     return list(np.ravel(storage.get("Elements", ())))
-
-
-def _text(value: Any) -> str:
-    is_text = isinstance(value, np.ndarray) and value.dtype.kind in "UT"
-    return "".join(map(str, value.ravel().tolist())).strip() if is_text else ""

@@ -9,12 +9,20 @@ from typing import TextIO
 
 from bridge.errors import InputError
 from bridge.text import open_text
-from bridge.traces.array_cells import array_sizes, spread_header, spread_rows
-from bridge.traces.bulk import bulk_numbers
-from bridge.traces.cells import is_number, quoted
-from bridge.traces.header import HEAD_ROWS, SAMPLE_ROWS, Header, Row, find_header, why_no_header
 from bridge.traces.options import TraceOptions, setting
-from bridge.traces.table import Table
+from bridge.traces.tables.cells import is_number, quoted
+from bridge.traces.tables.header import (
+    HEAD_ROWS,
+    SAMPLE_ROWS,
+    Header,
+    Row,
+    find_header,
+    is_time,
+    why_no_header,
+)
+from bridge.traces.tables.table import Table
+from bridge.traces.text.array_cells import array_sizes, spread_header, spread_rows
+from bridge.traces.text.bulk import bulk_numbers
 from bridge.traces.trace import Trace
 
 _SEPARATORS = ("\t", ";", ",", "|")
@@ -25,10 +33,11 @@ _BLOCK_CHARACTERS = 2**17
 def read_delimited(path: Path, options: TraceOptions) -> Trace:
     source = path.name
     with open_text(path, options.encoding) as file:
-        block = _to_end_of_row("".join(islice(file, HEAD_ROWS + (options.header_line or 0))), file)
+        block = _head(file, options)
         separator, header = _layout(source, block, options)
         arrays = array_sizes(header) if separator == "," else {}
         table = Table(source, spread_header(header, arrays), options, "line")
+        table.has_decimal_points = separator == ","
         if options.encoding is None:
             _warn_of_guess(table, header, file.encoding)
         rows = header.rows
@@ -48,6 +57,17 @@ def read_delimited(path: Path, options: TraceOptions) -> Trace:
     if not ended:
         _warn_of_cut_off_cell(table, rows)
     return table.trace()
+
+
+def has_table(path: Path, options: TraceOptions) -> bool:
+    """Whether a file starts like a table with a time, and with another column."""
+    with open_text(path, options.encoding) as file:
+        _, header = _layout(path.name, _head(file, options), options)
+    return header.has_data and len(header.names) > 1
+
+
+def _head(file: TextIO, options: TraceOptions) -> str:
+    return _to_end_of_row("".join(islice(file, HEAD_ROWS + (options.header_line or 0))), file)
 
 
 def _to_end_of_row(text: str, file: TextIO) -> str:
@@ -95,7 +115,7 @@ def _fit(header: Header) -> tuple[int, int]:
     """How well a separator fits: the numbers that it gives, and then the columns."""
     width = len(header.names)
     rows = [row.cells for row in header.rows[:SAMPLE_ROWS] if not any(row.cells[width:])]
-    return sum(is_number(cell) for cells in rows for cell in cells[:50]), width
+    return sum(is_time(cell) for cells in rows for cell in cells[:50]), width
 
 
 def _evenness(rows: Sequence[Row]) -> tuple[int, int]:

@@ -7,10 +7,18 @@ from typing import NamedTuple
 import attrs
 
 from bridge.errors import InputError
-from bridge.traces.cells import clock_time, is_number, quoted
-from bridge.traces.names import bare_unit, is_unit, seconds_per, split_heading
+from bridge.traces.building.time_column import no_time_column, time_columns
+from bridge.traces.names import (
+    bare_unit,
+    is_clock_format,
+    is_unit,
+    names_a_date,
+    seconds_per,
+    split_heading,
+)
 from bridge.traces.options import TraceOptions, setting
-from bridge.traces.signals import no_time_column, time_columns
+from bridge.traces.tables.cells import is_number, quoted, split_quantity
+from bridge.traces.tables.dates import duration, stamp
 
 HEAD_ROWS = 500
 """The data has to start within this many rows."""
@@ -44,19 +52,25 @@ class Header:
 
     @property
     def has_data(self) -> bool:
-        return any(_is_time(row.cell(self.times[0])) for row in self.rows)
+        return any(is_time(row.cell(self.times[0])) for row in self.rows)
 
 
 def find_header(rows: Sequence[Row], options: TraceOptions) -> Header | None:
     """The last row that names a time column before that column's first value, if there is one."""
     rows = [row for row in rows if any(map(str.strip, row.cells))]
-    header = None
-    for index, row in enumerate(rows):
-        if header and any(_is_time(row.cell(column)) for column in header.times):
-            return _with_properties(header)
-        if options.header_line in (None, row.line):
-            header = _as_header(row.cells, rows[index + 1 :], options) or header
+    # A date among the details above a table is no column, so other names come first.
+    header = _search(rows, options, dates=False) or _search(rows, options, dates=True)
     return header or _named_by_options(rows, options)
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell could be a value of a time column."""
+    if not any(map(str.isdigit, cell)):
+        return False
+    if is_number(cell) or stamp(cell) is not None or duration(cell) is not None:
+        return True
+    quantity = split_quantity(cell)
+    return quantity is not None and seconds_per(quantity[1]) is not None
 
 
 def why_no_header(source: str, rows: Sequence[Row], options: TraceOptions) -> InputError:
@@ -97,6 +111,32 @@ def wanted_time(options: TraceOptions) -> str | None:
     return split_heading(options.time)[0] if options.time else None
 
 
+def _search(rows: Sequence[Row], options: TraceOptions, *, dates: bool) -> Header | None:
+    header = None
+    for index, row in enumerate(rows):
+        if header and any(is_time(row.cell(column)) for column in header.times):
+            return _with_properties(header)
+        if options.header_line not in (None, row.line):
+            continue
+        found = _as_header(row.cells, rows[index + 1 :], options)
+        if not found or (names_a_date(found.names[found.times[0]]) and not dates):
+            continue
+        if not (header and _describes(found, header)):
+            header = found
+    return header
+
+
+def _describes(lower: Header, upper: Header) -> bool:
+    """Whether a row that could be the names only describes the names above it."""
+    between = upper.rows[: len(upper.rows) - len(lower.rows) - 1]
+    names = [name for name in upper.names if name]
+    if len(set(names)) < len(list(filter(None, lower.names))) or lower.times != upper.times:
+        return False
+    if between:
+        return all(_is_unit_row(row, upper.times) for row in between)
+    return " " in "".join(lower.names) and " " not in "".join(names)
+
+
 def _named_by_options(rows: Sequence[Row], options: TraceOptions) -> Header | None:
     start = next((index for index, row in enumerate(rows) if _is_mostly_numbers(row)), None)
     if options.names is None or start is None:
@@ -133,7 +173,7 @@ def _with_properties(header: Header) -> Header:
     units = list(header.units)
     rows = list(header.rows)
     kept: list[Row] = []
-    while not any(_is_time(rows[0].cell(column)) for column in header.times):
+    while not any(is_time(rows[0].cell(column)) for column in header.times):
         row = rows.pop(0)
         properties = [_PROPERTY.fullmatch(row.cell(column)) for column in range(len(units))]
         stated: Iterable[str]
@@ -143,8 +183,8 @@ def _with_properties(header: Header) -> Header:
             cells = (row.cell(column).lstrip("# ") for column in range(len(units)))
             stated = ("" if re.fullmatch(r"(?i)units?:?", cell) else cell for cell in cells)
         else:
-            kept.append(row)
-            continue
+            kept.append(row)  # it may describe the columns, as in "Elapsed time [ms]"
+            stated = (split_heading(row.cell(column))[1] or "" for column in range(len(units)))
         units = [unit or bare_unit(cell) for unit, cell in zip(units, stated, strict=True)]
     return attrs.evolve(header, units=units, rows=kept + rows)
 
@@ -153,17 +193,14 @@ def _is_unit_row(row: Row, times: Sequence[int]) -> bool:
     cells = [cell.strip() for cell in row.cells if cell.strip() not in ("", "-")]
     if any(is_number(cell) and cell != "1" for cell in cells):
         return False
-    if seconds_per(bare_unit(row.cell(times[0]).lstrip("# ")) or ""):
+    time_unit = bare_unit(row.cell(times[0]).lstrip("# ")) or ""
+    if seconds_per(time_unit) or is_clock_format(time_unit):
         return True
     units = [cell for cell in cells if cell[0] + cell[-1] in ("[]", "()") or is_unit(cell)]
     return 2 * len(units) >= len(cells)
 
 
-def _is_time(cell: str) -> bool:
-    return is_number(cell) or clock_time(cell) is not None
-
-
 def _is_mostly_numbers(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell.strip()]
-    numbers = sum(map(_is_time, cells))
-    return 2 * numbers > len(cells) or (numbers > 0 and _is_time(cells[0]))
+    numbers = sum(map(is_time, cells))
+    return 2 * numbers > len(cells) or (numbers > 0 and is_time(cells[0]))

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from bridge.traces.cells import Notation
-from bridge.traces.header import SAMPLE_ROWS, Header, Row
+from bridge.traces.tables.cells import Notation
+from bridge.traces.tables.header import SAMPLE_ROWS, Header, Row
 
 
 def array_sizes(header: Header) -> dict[int, int]:

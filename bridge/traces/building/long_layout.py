@@ -1,0 +1,95 @@
+"""Tables with a row for each time and signal, in which one column says which signal it is."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from bridge.arrays import Floats, Ints
+from bridge.errors import InputError
+from bridge.traces.building.signals import Signal
+from bridge.traces.names import bare_unit, folded, split_heading
+
+_KINDS = "signal variable var channel tag sensor parameter param metric measurement field point"
+_NAME_HEADINGS = frozenset(
+    {"name", "id", "key", "topic", "item", "series", "entityid", "kanal", "messstelle"}
+    | {kind + ending for kind in _KINDS.split() for ending in ("", "name", "id")}
+)
+_VALUE_HEADINGS = frozenset({"value", "val", "reading", "wert", "messwert", "valeur", "valor"})
+_UNIT_HEADINGS = frozenset({"unit", "units", "uom", "einheit"})
+_SHARED_ROWS = 0.75
+"""The part of all rows that must share their time. Events, which repeat a time too, are rarer."""
+
+
+class Part(NamedTuple):
+    """The rows of a table that belong to one name, and the signals in them."""
+
+    rows: Ints
+    signals: list[Signal]
+
+
+def naming_column(time: Floats, signals: Sequence[Signal]) -> Signal | None:
+    """The column that says which signal a row is about, if the table has one."""
+    named = [each for each in signals if folded(each.name) in _NAME_HEADINGS]
+    texts = [each for each in signals if each.labels is not None and not _is_unit(each)]
+    if named and any(map(_is_value, signals)):
+        # Of several, text says more than a number, and a constant says nothing.
+        return max(named, key=lambda each: (len(set(_labels(each))), each.labels is not None))
+    if not named and not texts:
+        return None
+    _, which, counts = np.unique(time, return_inverse=True, return_counts=True)
+    if counts[0] == 1 or np.mean(counts[which] > 1) < _SHARED_ROWS:
+        return None
+    first_rows = np.flatnonzero(which == 0).tolist()
+    for column in (*named, *texts):
+        if len(labels := _labels(column)) and len({labels[row] for row in first_rows}) > 1:
+            return column
+    return None
+
+
+def parts(naming: Signal, signals: Sequence[Signal]) -> list[Part]:
+    """A part for each name. A column of values takes the name, and any other `name.column`."""
+    units = next(filter(_is_unit, signals), None)
+    for column in filter(None, (naming, units)):
+        if column.problem and column.labels is None:
+            raise InputError(f'"{column.name}" {column.problem}')
+    unit_labels = _labels(units) if units else None
+    others = [each for each in signals if each is not naming and each is not units]
+    numeric = [each for each in others if each.labels is None]
+    value = next(filter(_is_value, others), numeric[0] if len(numeric) == 1 else None)
+    rows_of = defaultdict(list)
+    for row, label in enumerate(_labels(naming)):
+        rows_of[label].append(row)
+    found = []
+    for label, listed in rows_of.items():
+        name, unit = split_heading(label)
+        rows = np.array(listed)
+        stated = {bare_unit(unit_labels[row]) for row in listed} - {None} if unit_labels else set()
+        part = []
+        for each in others:
+            values = each.values if each.problem else each.values[rows]
+            signal = attrs.evolve(each, name=f"{name}.{each.name}", values=values)
+            if each is value:
+                signal = attrs.evolve(signal, name=name, unit=next(iter(stated), unit or each.unit))
+            if each is value and len(stated) > 1:
+                signal = attrs.evolve(signal, problem="changes its unit. Export it in one unit.")
+            part.append(signal)
+        if name:
+            found.append(Part(rows, part))
+    return found
+
+
+def _labels(column: Signal) -> Sequence[str]:
+    if column.labels is not None:
+        return column.labels
+    return ["" if np.isnan(number) else f"{number:.15g}" for number in column.values]
+
+
+def _is_value(column: Signal) -> bool:
+    return folded(column.name) in _VALUE_HEADINGS
+
+
+def _is_unit(column: Signal) -> bool:
+    return folded(column.name) in _UNIT_HEADINGS

@@ -1,0 +1,1 @@
+"""Files of named matrices: what MATLAB, Simulink, ControlDesk and Modelica tools save."""

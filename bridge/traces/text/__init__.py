@@ -1,0 +1,1 @@
+"""Traces in text files of rows and columns."""
