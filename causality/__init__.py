@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from causality.analysis.settings import Override as Override
     from causality.analysis.settings import Suspect as Suspect
     from causality.batch import explain_batch as explain_batch
+    from causality.findings.defect import Defect as Defect
     from causality.findings.records import Cause as Cause
     from causality.findings.records import Verdict as Verdict
+    from causality.operations.diagnose import diagnose as diagnose
     from causality.operations.explain import explain as explain
     from causality.operations.repair import repair as repair
     from causality.operations.simulate import simulate as simulate
@@ -33,7 +35,9 @@ _HOMES = {
     "causality.analysis.search_settings": ("Search",),
     "causality.analysis.analysis_file": ("load_analysis",),
     "causality.batch": ("explain_batch",),
+    "causality.operations.diagnose": ("diagnose",),
     "causality.operations.explain": ("explain",),
+    "causality.findings.defect": ("Defect",),
     "causality.findings.records": ("Cause", "Verdict"),
     "causality.result": ("Result", "load_result"),
     "causality.operations.repair": ("repair",),

@@ -59,6 +59,7 @@ def as_analysis(
     trace: Any = None,
     seed: int | None = None,
     time_budget: float | None = None,
+    max_simulations: int | None = None,
 ) -> Analysis:
     """The analysis, or the one in a file, with those settings replaced that are given."""
     if not isinstance(source, Analysis | str | os.PathLike):
@@ -71,7 +72,11 @@ def as_analysis(
         analysis = attrs.evolve(analysis, trace=trace)
         if isinstance(analysis.trace, Path) and not os.path.lexists(analysis.trace):
             raise unreadable(analysis.trace.absolute(), FileNotFoundError())
-    given: dict[str, Any] = {"seed": seed, "time_budget": time_budget}
+    given: dict[str, Any] = {
+        "seed": seed,
+        "time_budget": time_budget,
+        "max_simulations": max_simulations,
+    }
     search = attrs.evolve(analysis.search, **{k: v for k, v in given.items() if v is not None})
     return attrs.evolve(analysis, search=search)
 

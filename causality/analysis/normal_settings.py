@@ -1,7 +1,6 @@
 """The [normal] table of an analysis: where a run that went well comes from."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,9 +16,6 @@ from causality.analysis.validators import (
     optional_path,
     shown,
 )
-
-PathLike = str | os.PathLike[str]
-NormalLike = PathLike | Iterable[PathLike]
 
 
 def _traces(value: Any) -> tuple[Path, ...]:

@@ -139,12 +139,10 @@ def ac1(problem: Problem, simulator: Simulator) -> tuple[Verdict | None, list[st
         raise ModelError(_undefined(problem, actual))
     if holds and run.last_row < problem.grid.steps:
         return None, []  # a trace cannot say how its run ended
-    shown = _shown_in_trace(problem, actual, 1)
     if not holds:
-        if not shown and (refinement := _samples_per_step(problem)) > 1:
-            shown = _shown_in_trace(problem, actual, refinement)
+        shown = shown_in_trace(problem, actual)
         return (Verdict.NOT_REPRODUCED if shown else Verdict.EFFECT_ABSENT), []
-    if shown is False:
+    if _shown_on_grid(problem, actual, 1) is False:
         return None, [
             "The re-simulation shows the effect, but the trace's own signals do not. "
             "The causes explain the re-simulation."
@@ -160,7 +158,16 @@ def _samples_per_step(problem: Problem) -> int:
     return max(1, round(min(wanted, COMPARED_VALUES / problem.grid.rows)))
 
 
-def _shown_in_trace(problem: Problem, actual: Floats, refinement: int) -> bool | None:
+def shown_in_trace(problem: Problem, signals: Floats) -> bool | None:
+    """Whether the trace shows the effect, on the grid or between rows. None if it cannot tell."""
+    actual = signals[: len(problem.effect.names)]
+    shown = _shown_on_grid(problem, actual, 1)
+    if not shown and (refinement := _samples_per_step(problem)) > 1:
+        return _shown_on_grid(problem, actual, refinement)
+    return shown
+
+
+def _shown_on_grid(problem: Problem, actual: Floats, refinement: int) -> bool | None:
     """Whether the effect holds on the trace's signals, and the re-simulation where it has none."""
     effect, coarse = problem.effect, problem.grid
     names = [name for name in effect.names if name in problem.recorded]

@@ -9,6 +9,7 @@ from bridge.errors import InputError, ModelError
 from bridge.processes.shortage import naming_shortages
 from causality.cli import (
     batch,
+    diagnose,
     example,
     explain,
     export,
@@ -32,6 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+app.command()(diagnose.diagnose)
 app.command()(explain.explain)
 app.command()(repair.repair)
 app.command()(verify.verify)

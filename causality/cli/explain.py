@@ -1,28 +1,43 @@
 """The explain subcommand."""
 
-from pathlib import Path
+import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Exit, Option
+from typer import Option
 
-from bridge.errors import InputError
-from causality.cli.options import AnalysisFile, FailOnEffect, Seed, TimeBudget, TraceFile, Workers
-from causality.cli.terminal import Status, show, status_line, warn
+from causality.cli.options import (
+    AnalysisFile,
+    FailOnEffect,
+    JsonFile,
+    MaxSimulations,
+    NormalPaths,
+    ReportFile,
+    Seed,
+    TimeBudget,
+    TraceFile,
+    Workers,
+)
+from causality.cli.outputs import Outputs
+from causality.cli.terminal import say, show, status_line, warn
 
 if TYPE_CHECKING:
     from causality.causes.safeguards import Progress
+
+_QUIET_SECONDS = 2.0
+"""A search that ends sooner prints its causes only once, in the result."""
 
 
 def explain(
     analysis: AnalysisFile,
     trace: TraceFile = None,
-    json: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the result; - prints it instead of words.")
-    ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    normal: NormalPaths = None,
+    json: JsonFile = None,
+    report: ReportFile = None,
     workers: Workers = None,
     seed: Seed = None,
     time_budget: TimeBudget = None,
+    max_simulations: MaxSimulations = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check everything and estimate the cost, with no search.")
     ] = False,
@@ -34,18 +49,15 @@ def explain(
     """
 
     from causality.analysis.analysis_file import as_analysis, located
-    from causality.files import check_writable
-    from causality.findings.result_file import to_json
+    from causality.analysis.normal_paths import with_normal
     from causality.operations import explain as operation
 
-    settings = as_analysis(analysis, trace, seed, time_budget)
+    settings = as_analysis(analysis, trace, seed, time_budget, max_simulations)
+    with located(analysis):
+        settings = with_normal(settings, normal or None)
     if dry_run and (json or report or fail_on_effect):
         warn(["A dry run has no result, so --json, --report and --fail-on-effect do nothing."])
-    if json and report and json.resolve() == report.resolve():
-        raise InputError(f"--json and --report both name {json}. Give each a file of its own.")
-    to_stdout = json == Path("-")
-    for output in filter(None, (None if to_stdout else json, report)):
-        check_writable(output, [analysis, *settings.paths.values()])
+    outputs = Outputs(json, report, [analysis, *settings.paths.values()])
     if dry_run:
         from causality.operations.dry_run import estimate
 
@@ -56,22 +68,29 @@ def explain(
         return
 
     with located(analysis), status_line("Running the actual run") as update:
-        result = operation.explain(
-            settings, workers=workers, progress=lambda progress: update(_searching(progress))
-        )
-    warn(result.warnings)
-    if json and not to_stdout:
-        result.save(json)
-    if report:
-        result.save_report(report)
-    show(to_json(result).rstrip() if to_stdout else str(result))
-    if result.stopped_by == "interrupt":
-        raise Exit(Status.INTERRUPTED)
-    if fail_on_effect and result.effect_occurred:
-        raise Exit(Status.EFFECT_OCCURRED)
+        result = operation.explain(settings, workers=workers, progress=_reporter(update))
+    outputs.deliver(result, fail_on_effect=fail_on_effect)
 
 
-def _searching(progress: "Progress") -> str:
-    names, remaining, simulations = progress
-    more = f", {remaining:,} more of this size to go" if remaining else ""
-    return f"Searching {' with '.join(names)}{more} ({simulations:,} simulations)"
+def _reporter(update: Callable[[str], None]) -> Callable[["Progress"], None]:
+    """Keeps the status line up to date, and names each cause as it is found."""
+    from bridge.text import seconds
+
+    began, named = time.monotonic(), set[tuple[object, ...]]()
+
+    def report(progress: "Progress") -> None:
+        more = f", {progress.remaining:,} more of this size to go" if progress.remaining else ""
+        names = " with ".join(progress.variables)
+        update(f"Searching {names}{more} ({progress.simulations:,} simulations)")
+        if time.monotonic() - began < _QUIET_SECONDS:
+            return
+        for cause in getattr(progress, "causes", ()):
+            places = tuple(
+                f"{each.variable} on [{seconds(each.start)}, {seconds(each.end)}) s"
+                for each in cause.slices
+            )
+            if places not in named:
+                named.add(places)
+                say(f"Found a cause: {' with '.join(places)}")
+
+    return report

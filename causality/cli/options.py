@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 AnalysisFile = Annotated[Path, Argument(metavar="ANALYSIS.toml", help="The analysis file.")]
-ResultFile = Annotated[Path, Argument(metavar="RESULT.json", help="A result of explain or batch.")]
+ResultFile = Annotated[Path, Argument(metavar="RESULT.json", help="A saved result.")]
 TraceFile = Annotated[
     Path | None, Option("--trace", metavar="FILE", help="Use this trace in place of the file's.")
 ]
@@ -23,3 +23,19 @@ TimeBudget = Annotated[
     float | None,
     Option(metavar="SECONDS", help="Stop an analysis then, with the causes found so far."),
 ]
+MaxSimulations = Annotated[
+    int | None,
+    Option(metavar="N", min=1, help="Stop after so many runs, with the best answers so far."),
+]
+NormalPaths = Annotated[
+    list[Path] | None,
+    Option(
+        "--normal",
+        metavar="PATH",
+        help="What is normal: an FMU, an SSP package, a trace or a folder of traces. Repeatable.",
+    ),
+]
+JsonFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Save the result; - prints it instead of words.")
+]
+ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")]

@@ -1,1 +1,1 @@
-"""Defects: what departed from normal, and when."""
+"""Defects: what departed from normal, and made the run fail. Start at `definition.find_defects`."""

@@ -1,31 +1,36 @@
 """From an analysis to its result."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from bridge.errors import listing
 from bridge.open_model import Model
-from bridge.text import seconds
-from causality.analysis.analysis_file import AnalysisLike, as_analysis, located, to_table
+from bridge.simulator import Simulator
+from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
+from causality.analysis.normal_paths import NormalLike, with_normal
 from causality.analysis.problem import Problem, open_model, pose
-from causality.analysis.provenance import hashes, versions
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
+from causality.causes.half_step import step_doubt
 from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.actual_record import actual_record, variable_info
 from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Space
+from causality.defects.budget import Budget
+from causality.defects.diagnosing import diagnose_against_normal
 from causality.findings.records import SignalMatch, VariableInfo, Verdict
+from causality.operations.assembling import divergence, plain_result, with_diagnosis
 from causality.result import Result
 
 
 def explain(
     analysis: AnalysisLike,
     *,
+    normal: NormalLike | None = None,
     trace: Any = None,
     workers: int | None = None,
     seed: int | None = None,
@@ -35,6 +40,7 @@ def explain(
 
     Args:
         analysis: An `Analysis`, or the path of an analysis file.
+        normal: As for `diagnose`. With a normal, the result has the defects too.
         trace: A path, a numpy structured array or a DataFrame, in place of the analysis's own.
         workers: How many processes; one per core by default. It never changes the causes.
         seed: In place of the analysis's own.
@@ -49,8 +55,10 @@ def explain(
     """
     began = time.monotonic()
     settings = as_analysis(analysis, trace, seed)
-    with located(analysis), open_model(settings, workers) as model:
-        return explain_on(model, settings, progress, began)
+    with located(analysis):
+        settings = with_normal(settings, normal)
+        with open_model(settings, workers) as model:
+            return explain_on(model, settings, progress, began)
 
 
 def explain_on(
@@ -63,60 +71,65 @@ def explain_on(
     began = began or time.monotonic()
     problem, comparison = align(pose(analysis, model))
     problem = with_proven_holding(problem)
-    digests = hashes(analysis)
     with problem.simulator(problem.effect.names) as simulator:
         verdict, warnings = ac1(problem, simulator)
-        found: dict[str, Any] = {"verdict": verdict}
-        if verdict:
-            space = lay_out(problem, simulator)
-        else:
-            inquiry = Inquiry(problem, simulator, progress)
-            inquiry.run(began)
-            space, found = inquiry.space, _findings(problem, inquiry)
-            warnings += inquiry.warnings
-        warnings = [*problem.warnings, *simulator.warnings, *warnings]
-        return Result(
-            **found,
-            simulations=simulator.runs,
-            warnings=(*warnings, *doubts(comparison, space)),
-            comparison=tuple(comparison),
-            variables=_variables(problem, space, comparison),
-            run=actual_record(problem, simulator),
-            analysis=to_table(analysis),
-            seed=analysis.search.seed,
-            hashes=digests,
-            versions=versions(),
-            seconds=round(time.monotonic() - began, 3),
+        result = plain_result(problem, simulator, comparison, verdict or Verdict.NO_CAUSE_FOUND)
+        space = lay_out(problem, simulator)
+        result = attrs.evolve(
+            result,
+            warnings=(*result.warnings, *warnings, *_fixed_suspects(space)),
+            variables=_with_domains(result.variables, problem, space),
+        )
+        if not verdict:
+            result = _before_the_search(result, problem, simulator, began)
+        if not verdict and result.complete:
+            result = _with_causes(result, problem, simulator, progress, began)
+        return attrs.evolve(
+            result, simulations=simulator.runs, seconds=round(time.monotonic() - began, 3)
         )
 
 
 def doubts(comparison: Sequence[SignalMatch], space: Space) -> list[str]:
     """Warnings that only the actual run can raise."""
-    return [*_divergence(comparison), *_fixed_suspects(space)]
+    return [*divergence(comparison), *_fixed_suspects(space)]
 
 
-def _findings(problem: Problem, inquiry: Inquiry) -> dict[str, Any]:
-    causes = tuple(inquiry.causes)
-    return {
-        "verdict": Verdict.CAUSES_FOUND if causes else Verdict.NO_CAUSE_FOUND,
-        "complete": not inquiry.stopped_by,
-        "stopped_by": inquiry.stopped_by,
-        "causes": causes,
-        "failure_time": problem.grid.label(inquiry.space.decided),
-        "failed_runs": inquiry.failed_runs,
-        "search": inquiry.coverage,
-    }
+def _before_the_search(
+    result: Result, problem: Problem, simulator: Simulator, began: float
+) -> Result:
+    """The run at half the step, and the defects. Their runs count as the simulator's."""
+    doubt, runs = step_doubt(problem)
+    simulator.runs += runs
+    if doubt:
+        result = attrs.evolve(result, step_doubt=doubt, warnings=(doubt, *result.warnings))
+    if problem.analysis.normal:
+        budget = Budget(problem.analysis.search, began)
+        budget.other_runs = simulator.runs
+        result = with_diagnosis(result, problem, diagnose_against_normal(problem, budget))
+        simulator.runs = budget.runs
+    return result
 
 
-def _divergence(comparison: Sequence[SignalMatch]) -> Iterator[str]:
-    if diverging := [each for each in comparison if each.diverges_at is not None]:
-        first = diverging[0]
-        others = f" So do {listing(c.signal for c in diverging[1:])}." if diverging[1:] else ""
-        yield (
-            f'The re-simulation deviates from the trace: "{first.signal}" from '
-            f"{seconds(first.diverges_at or 0)} s on, by up to {first.deviation:.3g}.{others} "
-            "Check the parameters, inputs and step_size, or raise tolerance."
-        )
+def _with_causes(
+    result: Result,
+    problem: Problem,
+    simulator: Simulator,
+    progress: Callable[[Progress], None] | None,
+    began: float,
+) -> Result:
+    inquiry = Inquiry(problem, simulator, progress)
+    inquiry.run(began)
+    causes, stopped_by = tuple(inquiry.causes), inquiry.stopped_by
+    return attrs.evolve(
+        result,
+        verdict=Verdict.CAUSES_FOUND if causes else Verdict.NO_CAUSE_FOUND,
+        complete=not stopped_by,
+        stopped_by=stopped_by,
+        causes=causes,
+        failed_runs=inquiry.failed_runs,
+        search=inquiry.coverage,
+        warnings=(*result.warnings, *inquiry.warnings),
+    )
 
 
 def _fixed_suspects(space: Space) -> Iterator[str]:
@@ -129,16 +142,14 @@ def _fixed_suspects(space: Space) -> Iterator[str]:
         yield f"The bounds of {listing(fixed)} allow nothing but the actual value. Widen them."
 
 
-def _variables(
-    problem: Problem, space: Space, comparison: Sequence[SignalMatch]
+def _with_domains(
+    variables: Mapping[str, VariableInfo], problem: Problem, space: Space
 ) -> dict[str, VariableInfo]:
-    names = [*problem.suspects, *problem.effect.names, *(each.signal for each in comparison)]
-    described = {name: variable_info(problem.model.system.variables[name]) for name in names}
-    for name, suspect in problem.suspects.items():
-        domain = space.domains[name]
+    described = dict(variables)
+    for name, domain in space.domains.items():
         described[name] = attrs.evolve(
             described[name],
-            route=suspect.route.kind.value,
+            route=problem.suspects[name].route.kind.value,
             constant=domain.constant,
             bounds=(domain.low, domain.high),
         )

@@ -1,0 +1,47 @@
+"""The diagnose subcommand."""
+
+from causality.cli.options import (
+    AnalysisFile,
+    FailOnEffect,
+    JsonFile,
+    MaxSimulations,
+    NormalPaths,
+    ReportFile,
+    Seed,
+    TimeBudget,
+    TraceFile,
+    Workers,
+)
+from causality.cli.outputs import Outputs
+from causality.cli.terminal import status_line
+
+
+def diagnose(
+    analysis: AnalysisFile,
+    normal: NormalPaths = None,
+    trace: TraceFile = None,
+    json: JsonFile = None,
+    report: ReportFile = None,
+    workers: Workers = None,
+    seed: Seed = None,
+    time_budget: TimeBudget = None,
+    max_simulations: MaxSimulations = None,
+    fail_on_effect: FailOnEffect = False,
+) -> None:
+    """Name the defect: what departed from normal and made the run fail, and when.
+
+    Example: fmucause diagnose analysis.toml --normal old.fmu
+    """
+    from causality.analysis.analysis_file import as_analysis, located
+    from causality.analysis.normal_paths import with_normal
+    from causality.operations import diagnose as operation
+
+    settings = as_analysis(analysis, trace, seed, time_budget, max_simulations)
+    with located(analysis):
+        settings = with_normal(settings, normal or None)
+    outputs = Outputs(json, report, [analysis, *settings.paths.values()])
+    with located(analysis), status_line("Running the actual run") as update:
+        result = operation.diagnose(
+            settings, workers=workers, progress=lambda runs: update(f"{runs:,} simulations so far")
+        )
+    outputs.deliver(result, fail_on_effect=fail_on_effect)

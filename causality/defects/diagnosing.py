@@ -1,0 +1,142 @@
+"""A failing run against each of its normals in turn, until one names a defect."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import attrs
+
+from bridge.scenario.routes import Route
+from causality.analysis.normal_settings import Normal
+from causality.analysis.problem import Problem
+from causality.defects.budget import Budget, Stopped
+from causality.defects.comparison import Pair, Source, compared
+from causality.defects.courses import NormalRuns
+from causality.defects.examination import Examination
+from causality.defects.observations import first_rows, observations
+from causality.defects.reach import all_forceable, only_states
+from causality.findings.defect import Band, Defect, Diagnosis, Outcome
+from causality.findings.series import Series, thinned
+
+
+class Diagnosed(NamedTuple):
+    """What a result takes from a diagnosis."""
+
+    defects: tuple[Defect, ...]
+    diagnosis: Diagnosis | None
+    routes: Mapping[str, Route] = {}
+    signals: Mapping[str, Series] = {}
+    """The actual course of the variables that the defects and the observations name."""
+    warnings: tuple[str, ...] = ()
+    stopped_by: str | None = None
+
+
+def diagnose_against_normal(problem: Problem, budget: Budget) -> Diagnosed:
+    """The effect holds in the problem's actual run."""
+    tried: list[Diagnosed] = []
+    for source in sources(problem):
+        tried.append(latest := _against(problem, source, budget))
+        if _is_unexplained(latest) and _has_further_states(problem, source):
+            with_states = _against(problem, source._replace(states=True), budget)
+            if with_states.defects or with_states.stopped_by:
+                tried[-1] = latest = with_states
+        if latest.stopped_by or (latest.defects and not _may_lie_deeper(problem, latest)):
+            break
+    stopped_by = tried[-1].stopped_by
+    best = max(reversed(tried), key=lambda each: (bool(each.defects), _is_unexplained(each)))
+    return best._replace(stopped_by=stopped_by)
+
+
+def sources(problem: Problem) -> Iterator[Source]:
+    """A run under the same inputs says more than runs under others, so it comes first."""
+    analysis = problem.analysis
+    if normal := analysis.normal:
+        if normal.simulated:
+            yield Source(normal)
+        if normal.traces:
+            yield Source(normal, _by_name(normal.traces))
+        return
+    if (reference := analysis.reference) is not None:
+        yield Source(
+            Normal(),
+            {reference.name if isinstance(reference, Path) else "the reference": reference},
+        )
+    if analysis.parameters or reference is None:
+        yield Source(Normal(defaults=True))
+
+
+def _by_name(paths: tuple[Path, ...]) -> dict[str, Any]:
+    names = {path.name: path for path in paths}
+    return names if len(names) == len(paths) else {str(path): path for path in paths}
+
+
+def _is_unexplained(diagnosed: Diagnosed) -> bool:
+    return bool(diagnosed.diagnosis and diagnosed.diagnosis.outcome is Outcome.UNEXPLAINED)
+
+
+def _has_further_states(problem: Problem, source: Source) -> bool:
+    system = problem.model.system
+    return not (problem.analysis.suspects or source.traces) and len(
+        only_states(all_forceable(system, states=True))
+    ) > len(only_states(all_forceable(system)))
+
+
+def _may_lie_deeper(problem: Problem, diagnosed: Diagnosed) -> bool:
+    """A reference that the model does not reproduce may hold too few signals to say why."""
+    routes = (diagnosed.routes[name] for name in diagnosed.defects[0].variables)
+    return not problem.analysis.normal and any(route.holdable for route in routes)
+
+
+def _against(problem: Problem, source: Source, budget: Budget) -> Diagnosed:
+    try:
+        with compared(problem, source, budget) as pair:
+            if not pair.normal:
+                return Diagnosed((), pair.diagnosis, warnings=tuple(pair.warnings))
+            examination = Examination(pair.problem, pair.actual, pair.normal)
+            stopped_by = None
+            try:
+                examination.run(budget)
+            except Stopped as stop:
+                stopped_by = str(stop)
+            except KeyboardInterrupt:
+                stopped_by = "interrupt"
+            return _summed_up(pair, pair.normal, examination, stopped_by)
+    except KeyboardInterrupt:
+        return Diagnosed((), None, stopped_by="interrupt")
+
+
+def _summed_up(
+    pair: Pair, normal: NormalRuns, examination: Examination, stopped_by: str | None
+) -> Diagnosed:
+    problem, actual, defects = pair.problem, pair.actual, tuple(examination.ranking.defects)
+    rows = first_rows(problem, normal, actual, problem.analysis.tolerance)
+    suspects = examination.departing.suspects
+    departing = [n for n in suspects if n in rows or not problem.suspects[n].route.holdable]
+    first = () if defects else observations(problem, normal, actual, rows, problem.suspects)
+    outcome = Outcome.UNEXPLAINED if first or departing or rows else Outcome.NOTHING_DEPARTS
+    if actual.last_row != normal.courses[0].last_row:
+        outcome = Outcome.UNEXPLAINED
+    if defects or stopped_by:
+        outcome = Outcome.EXPLAINED if defects else Outcome.STOPPED
+
+    routes = {n: problem.suspects[n].route for each in defects for n in each.variables}
+    given = {name for name, route in routes.items() if not route.holdable}
+    named = [*(n for each in defects for n in each.chain), *(each.variable for each in first)]
+    time, signals, bands = problem.grid.time, {}, {}
+    for name in dict.fromkeys([*named, *problem.effect.names]):
+        if name in actual.signals and name not in given:
+            values, band = actual.signals[name], normal.signal_band(name)
+        elif name in actual.given:
+            values, band = actual.given[name], normal.given_band(name)
+        else:
+            continue
+        signals[name] = thinned(time[: actual.last_row + 1], values[: actual.last_row + 1])
+        bands[name] = Band(low=thinned(time, band.low), high=thinned(time, band.high))
+    diagnosis = attrs.evolve(
+        pair.diagnosis,
+        outcome=outcome,
+        departing=len(departing),
+        first_departures=first,
+        bands=bands,
+    )
+    return Diagnosed(defects, diagnosis, routes, signals, tuple(pair.warnings), stopped_by)

@@ -1,0 +1,76 @@
+"""Normal as another model or other parameters, under the actual run's inputs."""
+
+import attrs
+
+from bridge.errors import InputError, suggestion
+from bridge.open_model import Model
+from causality.analysis.normal_settings import Normal
+from causality.analysis.problem import Problem, pose
+from causality.analysis.settings import Analysis
+
+
+def normal_analysis(analysis: Analysis, normal: Normal) -> Analysis:
+    """The analysis with the normal model and parameters."""
+    for name in normal.fmus:
+        if name not in analysis.fmus:
+            known = suggestion(name, analysis.fmus) if analysis.fmus else "Write fmu = ... instead."
+            raise InputError(f'[normal.fmus]: "{name}" is not one of [fmus]. {known}')
+    if normal.fmu and analysis.fmus and normal.fmu.suffix.lower() == ".fmu":
+        raise InputError(
+            f"the normal is one FMU, {normal.fmu.name}, and the analysis has several. "
+            f'Say which it replaces in [normal.fmus]: {next(iter(analysis.fmus))} = "Old.fmu".'
+        )
+    own = {} if normal.defaults else analysis.parameters
+    return attrs.evolve(
+        analysis,
+        fmu=normal.fmu or analysis.fmu,
+        fmus={} if normal.fmu else {**analysis.fmus, **normal.fmus},
+        connections={} if normal.fmu else analysis.connections,
+        parameters={**own, **normal.parameters},
+    )
+
+
+def pose_normal(actual: Problem, normal: Normal, model: Model) -> Problem:
+    """The normal run's problem on its open `model`: the actual grid, inputs and effect."""
+    variables, grid = model.system.variables, actual.grid
+    for name in actual.effect.names:
+        model.system.signal(name, "the normal model lacks a signal of the effect:")
+    settings = normal_analysis(actual.analysis, normal)
+    parameters = {
+        name: value
+        for name, value in settings.parameters.items()
+        if name in normal.parameters or (name in variables and variables[name].presettable)
+    }
+    bare = attrs.evolve(
+        settings,
+        parameters=parameters,
+        trace=None,
+        effect=None,
+        requirement=None,
+        suspects={},
+        start_time=grid.start,
+        stop_time=grid.stop,
+        step_size=grid.step,
+    )
+    posed = pose(bare, model, for_search=False)
+    # A trace may hold parameters too. They are the actual model's, and no part of its inputs.
+    same_model = not (normal.fmu or normal.fmus or normal.defaults)
+    stated = {variables[name].address for name in parameters}
+    from_trace = {
+        name: value
+        for name, value in actual.context.items()
+        if name in actual.recorded and name not in actual.analysis.parameters
+        if name in variables and variables[name].address not in stated
+        if same_model or variables[name].causality == "input"
+    }
+    context = {**posed.context, **from_trace}
+    return attrs.evolve(posed, grid=grid, context=context, stated_effect=actual.effect)
+
+
+def in_words(normal: Normal) -> str:
+    """What a simulated normal is: "old.fmu with otu = 5"."""
+    files = [path.name for path in (normal.fmu, *normal.fmus.values()) if path]
+    model = " and ".join(dict.fromkeys(files)) or "the model"
+    changes = ["its own start values"] if normal.defaults else []
+    changes += ["the parameters of [normal]"] if normal.parameters else []
+    return f"{model} with {' and '.join(changes)}" if changes else model

@@ -1,0 +1,129 @@
+"""From an analysis to its defects."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from bridge.errors import InputError
+from bridge.open_model import Model
+from bridge.simulator import Simulator
+from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
+from causality.analysis.normal_paths import NormalLike, with_normal
+from causality.analysis.problem import Problem, open_model, pose
+from causality.analysis.settings import Analysis
+from causality.causes.ac1 import ac1, align, shown_in_trace
+from causality.causes.half_step import step_doubt
+from causality.defects.budget import Budget
+from causality.defects.diagnosing import diagnose_against_normal
+from causality.defects.reach import only_states, with_suspects
+from causality.findings.fit import Match
+from causality.findings.records import Verdict
+from causality.operations.assembling import plain_result, with_diagnosis, with_fit
+from causality.result import Result
+
+
+def diagnose(
+    analysis: AnalysisLike,
+    *,
+    normal: NormalLike | None = None,
+    trace: Any = None,
+    workers: int | None = None,
+    seed: int | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Result:
+    """Name the defect: what departed from normal and made the run fail, and when.
+
+    Args:
+        analysis: An `Analysis`, or the path of an analysis file. It needs no suspects.
+        normal: An FMU, an SSP package, a trace or a folder of traces, or a list of these.
+        trace: A path, a numpy structured array or a DataFrame, in place of the analysis's own.
+        workers: How many processes; one per core by default. It never changes the defects.
+        seed: In place of the analysis's own.
+        progress: Called now and then with the number of runs so far.
+
+    Raises:
+        InputError: For bad input.
+        ModelError: Where the actual run fails without the effect, or is not deterministic.
+
+    >>> diagnose("regression/analysis.toml", normal="regression/old.fmu").verdict
+    <Verdict.DEFECTS_FOUND: 'defects_found'>
+    """
+    began = time.monotonic()
+    settings = as_analysis(analysis, trace, seed)
+    with located(analysis):
+        settings = with_normal(settings, normal)
+        with open_model(settings, workers) as model:
+            return diagnose_on(model, settings, progress, began)
+
+
+def diagnose_on(
+    model: Model,
+    analysis: Analysis,
+    progress: Callable[[int], None] | None = None,
+    began: float | None = None,
+) -> Result:
+    """`diagnose` on a model that is already open, as in a batch."""
+    began = began or time.monotonic()
+    problem, comparison = align(pose(analysis, model, for_search=False))
+    if not (problem.stated_effect or comparison):
+        raise InputError(
+            'nothing says what went wrong. Add effect = "..." or requirement = "...", '
+            "or give a trace with recorded outputs."
+        )
+    names = problem.effect.names if problem.stated_effect else ()
+    plain = with_suspects(problem, only_states(problem.suspects))
+    with plain.simulator(names, may_fail=not problem.stated_effect) as simulator:
+        result = plain_result(plain, simulator, comparison, Verdict.NO_DEFECT_FOUND)
+        verdict, warnings = ac1(problem, simulator) if problem.stated_effect else (None, [])
+        reproduced = bool(problem.stated_effect) and not verdict
+        if comparison and not (reproduced and analysis.normal):
+            result = _fitted(problem, simulator, result, began, reproduced=reproduced)
+    if result.defects or not (reproduced and result.complete) or _is_absent(result):
+        if verdict is Verdict.EFFECT_ABSENT and not result.fit:
+            result = attrs.evolve(result, verdict=verdict, failure_time=None)
+        return attrs.evolve(result, seconds=round(time.monotonic() - began, 3))
+
+    doubt, runs = step_doubt(plain)
+    budget = Budget(analysis.search, began, progress)
+    budget.other_runs = result.simulations + runs
+    result = with_diagnosis(result, problem, diagnose_against_normal(problem, budget))
+    return attrs.evolve(
+        result,
+        verdict=Verdict.DEFECTS_FOUND if result.defects else Verdict.NO_DEFECT_FOUND,
+        simulations=budget.runs,
+        step_doubt=doubt,
+        warnings=(*filter(None, [doubt]), *warnings, *result.warnings),
+        seconds=round(time.monotonic() - began, 3),
+    )
+
+
+def _fitted(
+    problem: Problem, simulator: Simulator, result: Result, began: float, *, reproduced: bool
+) -> Result:
+    """The result with the recording's departures from the model, where it has any."""
+    from causality.defects import fitting
+
+    stated = bool(problem.stated_effect)
+    shown = shown_in_trace(problem, simulator.actual) if stated else None
+    if stated and shown in (reproduced, None) and not fitting.departs(problem):
+        return result
+    fitted = fitting.fit(problem, began)
+    result = with_fit(result, problem, fitted)
+    in_fitted_run = fitted.fit.best.shows_effect if fitted.fit.match is not Match.NONE else None
+    verdicts = [each for each in (shown, in_fitted_run) if each is not None] or [reproduced]
+    if stated and not any(verdicts):
+        return attrs.evolve(result, verdict=Verdict.EFFECT_ABSENT, defects=(), failure_time=None)
+    # A departure without which the effect still occurs is no defect.
+    defects = tuple(
+        each
+        for each in fitted.defects
+        if not each.explanation or each.explanation.removes_effect is not False
+    )
+    verdict = Verdict.DEFECTS_FOUND if defects else Verdict.NO_DEFECT_FOUND
+    return attrs.evolve(result, verdict=verdict, defects=defects)
+
+
+def _is_absent(result: Result) -> bool:
+    return result.verdict is Verdict.EFFECT_ABSENT
