@@ -22,6 +22,10 @@ class Example:
     sources: tuple[str, ...]
     trace: str | None = None
     shared: str | None = None
+    earlier_release: bool = False
+    """The model is built as RELEASE 2, and once more as RELEASE 1, which is old.fmu."""
+    command: str = "explain"
+    """The verb that it is meant for."""
 
 
 def _example(summary: str, source: str) -> Example:
@@ -39,6 +43,12 @@ def _platoon(summary: str, incident: str) -> Example:
 
 EXAMPLES: Mapping[str, Example] = {
     "vehicle": _example("A car with a weak battery sees a pedestrian too late", "vehicle.c"),
+    "regression": Example(
+        "A boiler that overheats since its last export",
+        ("boiler.c",),
+        earlier_release=True,
+        command="diagnose",
+    ),
     "two-cars": _example("The first car hits a pedestrian; the second would have", "two_cars.c"),
     "rock-throwing": _example("Suzy's rock breaks the bottle before Billy's", "rock_throwing.c"),
     "fire-both": _example("A forest fire that needs lightning and a match", "fire_both.c"),
@@ -60,8 +70,12 @@ def _files(name: str, fmi: int) -> dict[str, bytes]:
     from fmus.build import MODELS, build_fmu
 
     example = EXAMPLES[name]
-    built = [build_fmu(MODELS / source, fmi=fmi) for source in example.sources]
+    defines = {"RELEASE": 2} if example.earlier_release else {}
+    built = [build_fmu(MODELS / source, fmi=fmi, defines=defines) for source in example.sources]
     files = {path.name: path.read_bytes() for path in built}
+    if example.earlier_release:
+        old = build_fmu(MODELS / example.sources[0], fmi=fmi, defines={"RELEASE": 1})
+        files["old.fmu"] = old.read_bytes()
     if example.trace:
         files["trace.csv"] = (_ANALYSES / example.trace).read_bytes()
     parts = [_ANALYSES / part for part in (f"{name}.toml", example.shared) if part]

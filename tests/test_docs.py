@@ -31,6 +31,7 @@ def workplace(tmp_path_factory):
         result.save(folder / name)
     fmucause("simulate", "analysis.toml", "--output", "nightly/run17.csv", cwd=folder, check=True)
     (folder / "run17.csv").write_text("time;speed\n0;1,5\n1;2,5\n")
+    example("regression", folder / "regression")
     return folder
 
 

@@ -85,7 +85,7 @@ def _compare(problem: Problem, other: Problem, source: Source, budget: Budget) -
     else:
         with _about_normal():
             course = _observe(other, names, given, budget, passing=True)
-        normal, count = course and NormalRuns([course], problem=other), 0
+        normal, count = NormalRuns([course], problem=other) if course else None, 0
         words = in_words(source.settings)
     diagnosis = Diagnosis(
         outcome=Outcome.UNEXPLAINED if normal else Outcome.NORMAL_FAILS,

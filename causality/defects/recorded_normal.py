@@ -10,7 +10,7 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.errors import InputError
 from bridge.scenario.columns import match_columns
-from bridge.scenario.context import build_context, is_continuous, misfit, resample
+from bridge.scenario.context import build_context, is_continuous, resample
 from bridge.scenario.run import Run
 from bridge.traces import Column, read_trace
 from causality.analysis.problem import Problem
@@ -107,7 +107,7 @@ class PassingRuns:
                 near = not isinstance(usual, str) and abs(start - usual) <= NOISE_WIDTH * noise_of(
                     column.values
                 )
-                if not (near or misfit(variable, start)):
+                if not (near or variable.misfit(start)):
                     parameters[name] = start
         return build_context(system, grid, recorded, parameters)
 

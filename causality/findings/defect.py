@@ -38,7 +38,7 @@ class Defect:
     """A least set of variables, each over its intervals, whose return to normal removes the effect.
 
     >>> diagnose("regression/analysis.toml", normal="regression/old.fmu").defects[0].variables
-    ('otu',)
+    ('sensorLag',)
     """
 
     slices: tuple[ForcedSlice, ...]

@@ -1,0 +1,207 @@
+"""Diagnoses against another model or other parameters, under the same inputs."""
+
+import json
+import random
+
+import attrs
+import pytest
+
+from causality import Analysis, InputError, Search, Verdict, diagnose, explain, verify
+from causality.findings.defect import Outcome
+from tests.causality.defects.plant import SIGNALS, fault, inputs, named, plant, where
+from tests.support import example, fmucause, small_model
+
+DEFAULTS = {"defaults": True}
+
+
+def diagnosed(analysis, **options):
+    result = diagnose(analysis, workers=1, **options)
+    assert verify(result).problems == ()
+    return result
+
+
+@pytest.mark.parametrize(("name", "chain"), [("a", "abcy"), ("b", "bcy"), ("c", "cy")])
+def test_the_faulty_signal_is_the_only_defect_on_exactly_its_window(name, chain):
+    analysis = plant(parameters=fault(name, 2, 3.3, 5.1), suspects=named(*SIGNALS, "side"))
+    result = diagnosed(analysis)
+    assert result.verdict is Verdict.DEFECTS_FOUND
+    (defect,) = result.defects
+    assert where(defect) == [(name, 3.3, 5.1)]
+    assert (set(defect.slices[0].actual), set(defect.slices[0].alternative)) == ({3}, {1})
+    assert defect.chain == tuple(chain)
+    assert f"{name}Add" in [each.variable for each in defect.earlier]
+
+
+def test_without_suspects_the_setting_is_blamed_and_not_its_signals():
+    result = diagnosed(plant(parameters={"gain": 1.5, "idle": 4}))
+    (defect,) = result.defects
+    assert where(defect) == [("gain", 0, 10)]
+    assert (defect.slices[0].actual, defect.slices[0].alternative) == ((1.5,), (1,))
+    assert defect.chain == ("gain", "a", "b", "c", "y")
+
+
+def test_two_faults_that_each_suffice_make_one_defect():
+    faults = fault("a", 3, 1, 2) | fault("c", 3, 6, 7)
+    (defect,) = diagnosed(plant(parameters=faults, suspects=named(*SIGNALS))).defects
+    assert where(defect) == [("a", 1, 2), ("c", 6, 7)]
+
+
+def test_two_faults_that_are_both_needed_are_two_defects_the_larger_first():
+    faults = fault("a", 1.8, 1, 2) | fault("c", 1, 6, 7)
+    result = diagnosed(plant(parameters=faults, suspects=named(*SIGNALS)))
+    assert list(map(where, result.defects)) == [[("a", 1, 2)], [("c", 6, 7)]]
+
+
+def test_a_harmless_departure_that_shields_from_the_defect_is_none():
+    faults = fault("a", 2, 3, 5) | fault("c", 0.05, 2, 6)
+    result = diagnosed(plant(parameters=faults, suspects=named(*SIGNALS)))
+    assert list(map(where, result.defects)) == [[("a", 3, 5)]]
+
+
+def test_behind_a_signal_that_is_no_suspect_the_next_one_is_named():
+    (defect,) = diagnosed(plant(parameters=fault("a", 2, 3, 5), suspects=named("b", "c"))).defects
+    assert where(defect) == [("b", 3, 5)]
+    assert "a" in [each.variable for each in defect.earlier]
+
+
+def test_a_crash_is_traced_to_its_setting_and_to_its_signal():
+    crashing = plant("fails()", parameters={"limit": 12, "gain": 2})
+    by_setting = diagnosed(attrs.evolve(crashing, normal={"parameters": {"gain": 1}}))
+    assert list(map(where, by_setting.defects)) == [[("gain", 0, 10)]]
+    by_signal = attrs.evolve(
+        crashing,
+        parameters={"limit": 12} | fault("b", 9, 3, 6),
+        suspects=named(*SIGNALS),
+        normal={"parameters": {"bAdd": 0}},
+    )
+    (((name, start, end),),) = map(where, diagnosed(by_signal).defects)
+    assert (name, start) == ("b", 3)
+    assert 5.7 <= end <= 6  # each step of the fault that is left adds 0.9 to the normal 10
+
+
+def test_the_normal_run_gets_the_same_inputs():
+    trace = inputs(u=lambda time: 1.1 + 0 * time)
+    (defect,) = diagnosed(plant(trace=trace, parameters={"gain": 1.2})).defects
+    assert defect.variables == ("gain",)
+
+
+@pytest.mark.parametrize(
+    ("settings", "outcome"),
+    [
+        (dict(effect="y > 9", parameters={"gain": 2}), Outcome.NORMAL_FAILS),
+        (dict(parameters={"gain": 2}, suspects=named("side")), Outcome.UNEXPLAINED),
+    ],
+)
+def test_no_defect_is_named_where_none_is_shown(settings, outcome):
+    result = diagnosed(plant(**settings, normal=DEFAULTS))
+    assert (result.verdict, result.defects) == (Verdict.NO_DEFECT_FOUND, ())
+    assert result.diagnosis.outcome is outcome
+
+
+def test_a_run_that_passes_has_no_defect():
+    assert diagnosed(plant(parameters={"gain": 1.1})).verdict is Verdict.EFFECT_ABSENT
+
+
+def test_a_changed_equation_out_of_reach_is_observed_and_not_blamed():
+    shared = 'PARAMETER(Real, k, "", .start = K)\nLOCAL(Real, w, "")\nOUTPUT(Real, y, "")\n'
+    old = small_model(f'#define K 1\n{shared}OUTPUT(Real, gone, "")', "m->w = 1; m->y += h * m->w;")
+    new = small_model(f"#define K 2\n{shared}", "m->w = 1 + (m->time > 3.95); m->y += h * m->w;")
+    result = diagnosed(Analysis(fmu=new, effect="y > 12"), normal=old)
+    assert result.verdict is Verdict.NO_DEFECT_FOUND
+    first = {each.variable: each for each in result.diagnosis.first_departures}
+    assert (first["w"].time, first["w"].actual, first["w"].normal) == (4.1, "2", "1")
+    assert "w_activate" in first["w"].advice
+    assert result.diagnosis.only_in_normal == ("gone",)
+
+
+@pytest.mark.parametrize(("combine", "defects"), [("fmin", [[0], [1]]), ("fmax", [[0, 1]])])
+def test_two_of_a_hundred_changed_settings_take_few_runs(combine, defects):
+    changed = random.Random(3).sample(range(500), 100)
+    fmu = small_model(
+        'ARRAY(PARAMETER, Real, p, 500, "")\nOUTPUT(Real, y, "")',
+        f"m->y = {combine}(m->p[{changed[0]}], m->p[{changed[1]}]);",
+    )
+    names = [f"p[{index + 1}]" for index in changed]
+    result = diagnosed(Analysis(fmu=fmu, effect="y > 0.5", parameters=dict.fromkeys(names, 1)))
+    expected = {frozenset(names[place] for place in each) for each in defects}
+    assert {frozenset(each.variables) for each in result.defects} == expected
+    assert result.simulations <= 100
+
+
+def test_the_changed_member_of_a_system_is_found():
+    def stage(factor):
+        return small_model(
+            'INPUT(Real, u, "", .start = 1)\nOUTPUT(Real, y, "")', f"m->y = {factor} * m->u;"
+        )
+
+    analysis = Analysis(
+        fmus={"first": stage(1), "second": stage(3), "third": stage(1)},
+        connections={"second.u": "first.y", "third.u": "second.y"},
+        effect="third.y > 2",
+        normal={"fmus": {"second": stage(1)}},
+    )
+    (defect,) = diagnosed(analysis).defects
+    assert defect.chain == ("second.y", "third.y")
+
+
+def test_a_limit_on_runs_ends_with_an_incomplete_result():
+    result = diagnose(plant(parameters={"gain": 2}, search=Search(max_simulations=6)), workers=1)
+    assert (result.complete, result.stopped_by) == (False, "max_simulations")
+    assert result.simulations <= 6
+
+
+@pytest.mark.parametrize(
+    ("edit", "problem"),
+    [
+        (lambda part: part["alternative"].__setitem__(0, 0.5), "not its normal course"),
+        (lambda part: part["actual"].__setitem__(0, 7), "not those of the actual run"),
+        (lambda part: part.update(variable="side"), "effect still occurs"),
+        (lambda part: part.update(variable="y"), "cannot be forced"),
+    ],
+)
+def test_verify_rejects_an_edited_defect(edit, problem, tmp_path):
+    analysis = plant(parameters=fault("a", 2, 3, 5), suspects=named("a", "side"))
+    diagnose(analysis, workers=1).save(path := tmp_path / "result.json")
+    fields = json.loads(path.read_text())
+    edit(fields["defects"][0]["slices"][0])
+    path.write_text(json.dumps(fields))
+    assert problem in "".join(verify(path).problems)
+
+
+@pytest.mark.parametrize(
+    ("normal", "message"),
+    [
+        ({}, "names nothing"),
+        ({"parameters": {"gian": 1}}, r'\[normal\].*"gian".*Did you mean "gain"'),
+        ({"fmus": {"pump": "Old.fmu"}}, r'"pump" is not one of \[fmus\]'),
+        ({"fmu": "Gone.fmu"}, "Gone.fmu does not exist"),
+    ],
+)
+def test_a_bad_normal_is_named(normal, message):
+    with pytest.raises(InputError, match=message):
+        diagnose(plant(parameters={"gain": 2}, normal=normal), workers=1)
+
+
+@pytest.mark.parametrize(("name", "defect"), [("otu", "otu"), ("disturbance", "e")])
+def test_the_suspensions_mutants(name, defect, tmp_path):
+    result = diagnosed(example(f"suspension-{name}", tmp_path, normal=DEFAULTS))
+    assert [each.variables for each in result.defects] == [(defect,)]
+
+
+def test_explain_with_a_normal_has_the_defects_beside_the_causes():
+    suspects = {"gain": {"min": 0.5, "max": 2}, "u": {"min": 0.5, "max": 1, "constant": True}}
+    result = explain(plant(parameters={"gain": 1.5}, suspects=suspects, normal=DEFAULTS), workers=1)
+    assert result.verdict is Verdict.CAUSES_FOUND
+    assert [each.variables for each in result.defects] == [("gain",)]
+    assert {each.variables for each in result.causes} == {("gain",), ("u",)}
+    assert verify(result)
+
+
+def test_the_regression_example_takes_two_commands(tmp_path):
+    hint = fmucause("example", "regression", "demo", cwd=tmp_path).stdout
+    command = hint.split("Next: fmucause ")[1].split()
+    done = fmucause(*command, "--json", "demo/result.json", "--fail-on-effect", cwd=tmp_path)
+    assert done.returncode == 3
+    assert "sensorLag" in done.stdout.split("\n\n")[0] + done.stdout.split("\n\n")[1]
+    moved = (tmp_path / "demo").rename(tmp_path / "moved")
+    assert verify(moved / "result.json").replayed == 1
