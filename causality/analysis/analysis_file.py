@@ -78,7 +78,7 @@ def as_analysis(
         "max_simulations": max_simulations,
     }
     search = attrs.evolve(analysis.search, **{k: v for k, v in given.items() if v is not None})
-    return attrs.evolve(analysis, search=search)
+    return attrs.evolve(analysis, search=search, folder=analysis.folder or Path.cwd())
 
 
 def from_table(settings: Mapping[str, Any], find: Callable[[str], Path]) -> Analysis:

@@ -48,7 +48,7 @@ def as_cause(
         contingency=tuple(contingency),
         responsibility=responsibility(witness),
         change=space.change(witness)[0],
-        direct=any(_is_direct(problem, name) for name in names),
+        direct=any(is_direct(problem, name) for name in names),
         signals=_counterfactual(problem, simulator, witness, signals),
     )
     return attrs.evolve(cause, checksum=cause.fingerprint())
@@ -59,7 +59,7 @@ def responsibility(witness: Intervention) -> float:
     return 1 / (len(variables(forced(witness))) + len(variables(held(witness))))
 
 
-def _is_direct(problem: Problem, name: str) -> bool:
+def is_direct(problem: Problem, name: str) -> bool:
     """Whether forcing it forces a signal of the effect. A connection's output stays as it is."""
     system, route = problem.model.system, problem.suspects[name].route
     known, address = system.variables, route.variable.address

@@ -28,4 +28,8 @@ def example(
     if directory is None:
         raise InputError(f"Name a folder to write to: fmucause example {command_line([name])} demo")
     analysis = fmus.write_example(name, directory, fmi=fmi)
-    show(f"Wrote {analysis}. Next: fmucause explain {command_line([str(analysis)])}")
+    chosen = fmus.EXAMPLES[name]
+    normal = ["--normal", str(directory / "old.fmu")] if chosen.earlier_release else []
+    show(
+        f"Wrote {analysis}. Next: fmucause {command_line([chosen.command, str(analysis), *normal])}"
+    )

@@ -3,10 +3,6 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 
-from bridge.scenario.holding import prove_holding
-
-from bridge.arrays import Floats
-from bridge.scenario.intervention import Intervention
 from bridge.scenario.run import NOISE
 from causality.analysis.problem import Problem
 from causality.analysis.suspects import Endogenous
@@ -80,10 +76,7 @@ class Departing:
 def _restorer(problem: Problem, names: Sequence[str], budget: Budget) -> Iterator[Restorer]:
     with budget.counting(problem.simulator(names, may_fail=True)) as simulator:
         restorer = Restorer(problem, simulator, budget)
-
-        def signals(held: Intervention) -> Floats:
-            return restorer.run([held])[0].signals
-
-        last_row = simulator.actual_run.last_row
-        restorer.lags |= prove_holding(simulator.wiring, simulator.actual, signals, last_row).lags
+        if any(route.port for route in problem.routes):
+            budget.check(1)
+            restorer.lags |= simulator.prove_holding().lags
         yield restorer

@@ -80,7 +80,7 @@ def _alias_rank(declared: Variable, route: Route) -> tuple[bool, bool]:
 
 def _is_computed(variable: Variable) -> bool:
     computed = variable.causality in ("output", "local", "calculatedParameter")
-    return computed and variable.numeric and not variable.clocks
+    return computed and variable.numeric
 
 
 def _interest(variable: Variable) -> tuple[bool, bool, bool]:

@@ -17,12 +17,12 @@ from causality.causes.ac1 import ac1, align
 from causality.causes.half_step import step_doubt
 from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import lay_out
-from causality.counterfactuals.actual_record import actual_record, variable_info
 from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Space
 from causality.defects.budget import Budget
 from causality.defects.diagnosing import diagnose_against_normal
 from causality.findings.records import SignalMatch, VariableInfo, Verdict
+from causality.fixes.causes import with_fixes
 from causality.operations.assembling import divergence, plain_result, with_diagnosis
 from causality.result import Result
 
@@ -98,6 +98,7 @@ def _before_the_search(
     result: Result, problem: Problem, simulator: Simulator, began: float
 ) -> Result:
     """The run at half the step, and the defects. Their runs count as the simulator's."""
+    problem = attrs.evolve(problem, runs=0)  # the simulator has counted them
     doubt, runs = step_doubt(problem)
     simulator.runs += runs
     if doubt:
@@ -119,15 +120,18 @@ def _with_causes(
 ) -> Result:
     inquiry = Inquiry(problem, simulator, progress)
     inquiry.run(began)
-    causes, stopped_by = tuple(inquiry.causes), inquiry.stopped_by
+    causes, stopped_by = inquiry.causes, inquiry.stopped_by
+    coverage = inquiry.coverage
+    if not stopped_by:
+        causes, stopped_by = with_fixes(problem, simulator, inquiry.space, causes)
     return attrs.evolve(
         result,
         verdict=Verdict.CAUSES_FOUND if causes else Verdict.NO_CAUSE_FOUND,
         complete=not stopped_by,
         stopped_by=stopped_by,
-        causes=causes,
+        causes=tuple(causes),
         failed_runs=inquiry.failed_runs,
-        search=inquiry.coverage,
+        search=coverage,
         warnings=(*result.warnings, *inquiry.warnings),
     )
 
