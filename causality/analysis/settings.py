@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from bridge.errors import InputError
+from bridge.errors import InputError, suggestion
 from bridge.scenario.columns import Mapped
 from bridge.traces import TraceOptions
 from causality.analysis import validators
@@ -168,6 +168,10 @@ class Analysis:
             )
         if self.connections and not self.fmus:
             raise InputError("[connections] needs the FMUs to be named in [fmus], not with fmu.")
+        for name in self.normal.fmus if self.normal else ():
+            if name not in self.fmus:
+                way = suggestion(name, self.fmus) if self.fmus else "Write fmu = ... in [normal]."
+                raise InputError(f'[normal.fmus]: "{name}" is not one of [fmus]. {way}')
         if self.effect is not None and self.requirement is not None:
             raise InputError("effect and requirement are both given. Keep one.")
         for key in ("trace", "reference"):

@@ -3,6 +3,9 @@
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 
+from bridge.arrays import Floats
+from bridge.scenario.holding import prove_holding
+from bridge.scenario.intervention import Intervention
 from bridge.scenario.run import NOISE
 from causality.analysis.problem import Problem
 from causality.analysis.suspects import Endogenous
@@ -74,9 +77,16 @@ class Departing:
 
 @contextlib.contextmanager
 def _restorer(problem: Problem, names: Sequence[str], budget: Budget) -> Iterator[Restorer]:
+    budget.check(1)
     with budget.counting(problem.simulator(names, may_fail=True)) as simulator:
-        restorer = Restorer(problem, simulator, budget)
-        if any(route.port for route in problem.routes):
-            budget.check(1)
-            restorer.lags |= simulator.prove_holding().lags
+        restorer, last_row = Restorer(problem, simulator, budget), simulator.actual_run.last_row
+
+        def signals(held: Intervention) -> Floats | None:
+            (run,) = restorer.run([held])
+            return run.signals if run.last_row >= last_row else None
+
+        if any(route.port for route in problem.routes):  # only a port's lag is in doubt
+            restorer.lags |= prove_holding(
+                simulator.wiring, simulator.actual, signals, last_row
+            ).lags
         yield restorer

@@ -33,6 +33,7 @@ class Examination:
         with self.departing.restorers(budget) as (restorer, twin):
             if not restorer.problem.effect_holds(restorer.simulator.actual_run):
                 return  # with its states forced, an FMU has another solver, and may pass
+            budget.check(1)
             restorer.simulator.check_deterministic()
             finder = (
                 SimulatedRoots(restorer, twin, self._normal)

@@ -2,7 +2,7 @@
 
 import attrs
 
-from bridge.errors import InputError, suggestion
+from bridge.errors import InputError
 from bridge.open_model import Model
 from causality.analysis.normal_settings import Normal
 from causality.analysis.problem import Problem, pose
@@ -11,10 +11,6 @@ from causality.analysis.settings import Analysis
 
 def normal_analysis(analysis: Analysis, normal: Normal) -> Analysis:
     """The analysis with the normal model and parameters."""
-    for name in normal.fmus:
-        if name not in analysis.fmus:
-            known = suggestion(name, analysis.fmus) if analysis.fmus else "Write fmu = ... instead."
-            raise InputError(f'[normal.fmus]: "{name}" is not one of [fmus]. {known}')
     if normal.fmu and analysis.fmus and normal.fmu.suffix.lower() == ".fmu":
         raise InputError(
             f"the normal is one FMU, {normal.fmu.name}, and the analysis has several. "

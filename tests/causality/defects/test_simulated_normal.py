@@ -202,6 +202,6 @@ def test_the_regression_example_takes_two_commands(tmp_path):
     command = hint.split("Next: fmucause ")[1].split()
     done = fmucause(*command, "--json", "demo/result.json", "--fail-on-effect", cwd=tmp_path)
     assert done.returncode == 3
-    assert "sensorLag" in done.stdout.split("\n\n")[0] + done.stdout.split("\n\n")[1]
+    assert "sensorLag" in done.stdout[:400]
     moved = (tmp_path / "demo").rename(tmp_path / "moved")
     assert verify(moved / "result.json").replayed == 1
