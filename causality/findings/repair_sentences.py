@@ -51,11 +51,12 @@ def headline(repair: RepairFindings) -> str:
 
 def changes(repair: RepairFindings) -> list[str]:
     """A line for each parameter that changes: "brakes = 0.52 instead of 0.2"."""
-    return [
-        f"{name} = {_value(repair, name, value)} instead of "
-        f"{_value(repair, name, repair.actual[name])}"
-        for name, value in repair.parameters.items()
-    ]
+    lines = []
+    for name, value in repair.parameters.items():
+        actual = repair.actual[name]  # that of some traces only, if it is the new value too
+        rest = "in every trace" if value == actual else f"instead of {_value(repair, name, actual)}"
+        lines.append(f"{_setting(repair, {name: value})} {rest}")
+    return lines
 
 
 def conflict_sentences(repair: RepairFindings) -> Iterator[str]:

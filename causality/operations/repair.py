@@ -73,7 +73,7 @@ def repair(
     began, found = time.monotonic(), traces_for(analysis, traces)
     settings = attrs.evolve(as_analysis(analysis), trace=None, normal=None)
     with located(analysis), open_model(settings, workers) as model:
-        result = _repair_on(model, settings, found, progress or (lambda _: None))
+        result = repair_on(model, settings, found, progress or (lambda _: None))
     return attrs.evolve(result, seconds=round(time.monotonic() - began, 3))
 
 
@@ -85,9 +85,10 @@ def traces_for(analysis: AnalysisLike, traces: TracesLike) -> TraceFiles:
     return find_traces(traces, inputs=inputs, options=settings.trace_options)
 
 
-def _repair_on(
+def repair_on(
     model: Model, analysis: Analysis, traces: TraceFiles, progress: Callable[[str], None]
 ) -> Repair:
+    """`repair` on a model that is already open."""
     analysis, warnings = with_parameters_only(analysis, model.system)
     if traces.skipped:
         warnings.append(f"These files are no traces, and are left out: {listing(traces.skipped)}.")
@@ -157,11 +158,7 @@ def _nearest_first(search: RepairSearch, after: Mapping[Case, Outcome]) -> list[
 def _closest_run(case: Case, setting: Setting) -> tuple[ClosestRun, int]:
     """One trace before and after the repair, and the runs that it took."""
     problem = case.problem
-    witness = tuple(
-        Forcing(name, 0, problem.grid.steps, value)
-        for name, value in setting
-        if value != case.actual[name]
-    )
+    witness = tuple(Forcing(name, 0, problem.grid.steps, value) for name, value in setting)
     with problem.simulator(problem.effect.names) as simulator:
         space, (run,) = lay_out(problem, simulator), simulator.run([witness])
         with running_on(problem, simulator) as longer:

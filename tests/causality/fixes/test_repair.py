@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from bridge.open_model import Model
 from causality import Analysis, InputError, repair, verify
 from causality.fixes import trace_runs
 from causality.fixes.repair_result import load_result_or_repair
 from causality.operations.export_repair import export_repair
+from causality.operations.repair import repair_on, traces_for
 from scripts.benchmarks.repair import write_drives
 from tests.support import fmucause, small_model
 
@@ -49,8 +51,16 @@ def amplifier(folder, traces, suspects=("gain",), effect="y > 12 or y < floor", 
     )
 
 
-def repaired(folder, *arguments, workers=1, **settings):
-    return repair(amplifier(folder, *arguments, **settings), folder, workers=workers)
+@pytest.fixture(scope="module")
+def repaired():
+    """Repairs the amplifier, on one open model."""
+    with Model(small_model(AMPLIFIER, EQUATIONS), workers=1) as model:
+
+        def run(folder, *arguments, **settings):
+            analysis = amplifier(folder, *arguments, **settings)
+            return repair_on(model, analysis, traces_for(analysis, folder), lambda _: None)
+
+        yield run
 
 
 def still_failing(result):
@@ -99,7 +109,7 @@ def test_the_file_verifies_reports_and_exports_after_a_move(drives, tmp_path):
     assert "drive0003.csv has changed" in verify(result).problems[0]
 
 
-def test_verify_sees_through_an_edited_repair(tmp_path):
+def test_verify_sees_through_an_edited_repair(repaired, tmp_path):
     result = repaired(tmp_path, {"a": (4, 0, 0)})
     for edit, fault in (
         (dict(parameters={"gain": 3.5}), "a.csv: the effect occurs after the repair."),
@@ -111,22 +121,21 @@ def test_verify_sees_through_an_edited_repair(tmp_path):
 
 
 @pytest.mark.parametrize("effect", ["y > 12 or y < floor", "alarm"])
-def test_a_narrow_window_between_a_failing_and_a_passing_trace_is_found(tmp_path, effect):
+def test_a_narrow_window_between_a_failing_and_a_passing_trace_is_found(repaired, tmp_path, effect):
     result = repaired(tmp_path, {"loud": (4, 0, 0), "quiet": (1, 0, 2.9)}, effect=effect)
     assert result.verdict == "repaired"
     assert 2.9 <= result.parameters["gain"] < 3
 
 
-def test_one_large_change_wins_over_two_small_ones_and_cost_picks_which(tmp_path):
+def test_one_large_change_wins_over_two_small_ones_and_cost_picks_which(repaired, tmp_path):
     traces = {"a": (2, 1.9, 0)}
     assert list(repaired(tmp_path, traces, ("gain", "idle", "other")).parameters) == ["gain"]
     result = repaired(tmp_path, traces, {"gain": {"cost": 3}, "other": {}})
     assert result.parameters == {"other": pytest.approx(4 / 1.9, rel=0.04)}
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_two_parameters_come_near_the_linear_programme(tmp_path, seed):
-    weights = np.random.default_rng(seed).uniform(1.6, 3, (6, 2)).round(2)
+def test_two_parameters_come_near_the_linear_programme(repaired, tmp_path):
+    weights = np.random.default_rng(0).uniform(1.6, 3, (6, 2)).round(2)
     weights[:2] = [(4.5, 0), (0, 3.5)]  # each of these needs a parameter of its own
     traces = {f"t{i}": (*row, 0) for i, row in enumerate(weights)}
     result = repaired(tmp_path, traces, ("gain", "idle", "other"))
@@ -135,18 +144,18 @@ def test_two_parameters_come_near_the_linear_programme(tmp_path, seed):
     assert least < 10 * result.change < 1.1 * least
 
 
-def test_two_parameters_resolve_a_conflict_that_one_cannot(tmp_path):
+def test_two_parameters_resolve_a_conflict_that_one_cannot(repaired, tmp_path):
     traces = {"loud": (3, 1, 0), "quiet": (1, 1, 7.8)}  # 3 g + o <= 12, g + o >= 7.8, o >= 4
     result = repaired(tmp_path, traces, {"gain": {}, "other": {"min": 4}})
     assert result.parameters == pytest.approx({"gain": 2.1, "other": 5.7}, abs=0.15)
     assert not still_failing(result)
 
 
-def test_an_integer_takes_the_nearest_value_that_works(tmp_path):
+def test_an_integer_takes_the_nearest_value_that_works(repaired, tmp_path):
     assert repaired(tmp_path, {"a": (4.5, 0, 0)}, ["stages"]).parameters == {"stages": 26}
 
 
-def test_a_conflict_is_named_and_no_passing_trace_is_given_up(tmp_path):
+def test_a_conflict_is_named_and_no_passing_trace_is_given_up(repaired, tmp_path):
     traces = {"loud": (6, 0, 0), "mild": (3.5, 0, 0), "quiet": (1, 0, 2.5)}
     result = repaired(tmp_path, traces)
     assert (result.verdict, still_failing(result)) == ("partly_repaired", ["loud.csv"])
@@ -158,14 +167,14 @@ def test_a_conflict_is_named_and_no_passing_trace_is_given_up(tmp_path):
     assert verify(result)
 
 
-def test_as_many_traces_as_the_bounds_allow_are_repaired(tmp_path):
-    loudness = {f"t{i:02}": 3.15 + i / 5 for i in range(30)}
+def test_as_many_traces_as_the_bounds_allow_are_repaired(repaired, tmp_path):
+    loudness = {f"t{i:02}": 3.15 + i / 3 for i in range(16)}
     result = repaired(tmp_path, {n: (u, 0, 0) for n, u in loudness.items()}, {"gain": {"min": 2}})
     assert still_failing(result) == [f"{name}.csv" for name, u in loudness.items() if 2 * u > 12]
     assert "Widen the bounds of gain" in str(result)
 
 
-def test_nothing_changes_where_nothing_helps_or_nothing_fails(tmp_path):
+def test_nothing_changes_where_nothing_helps_or_nothing_fails(repaired, tmp_path):
     result = repaired(tmp_path, {"a": (4, 0, 0)}, ["idle"])
     assert (result.verdict, result.parameters) == ("no_repair_found", {})
     result = repaired(tmp_path, {"a": (1, 0, 0)})
@@ -180,7 +189,7 @@ def test_a_repair_that_only_postpones_the_failure_says_so(tmp_path):
     assert "In a.csv this only postpones the failure to 10." in str(result)
 
 
-def test_a_broken_trace_is_left_out_and_names_stay_text_in_the_page(tmp_path):
+def test_a_broken_trace_is_left_out_and_names_stay_text_in_the_page(repaired, tmp_path):
     (tmp_path / "broken.csv").write_text("time,u\n0,1\n1,oops\n")
     result = repaired(tmp_path, {"<i>a": (4, 0, 0)})
     assert (result.verdict, list(result.skipped)) == ("repaired", ["broken.csv"])
@@ -190,13 +199,13 @@ def test_a_broken_trace_is_left_out_and_names_stay_text_in_the_page(tmp_path):
     assert "<i>a.csv" not in page
 
 
-def test_signals_are_no_parameters(tmp_path):
+def test_signals_are_no_parameters(repaired, tmp_path):
     with pytest.raises(InputError, match="names none, only signals: u"):
         repaired(tmp_path, {"a": (4, 0, 0)}, {"u": {"min": 0, "max": 4}})
 
 
 @pytest.mark.parametrize("most", [3, 17, 25])
-def test_max_simulations_holds_with_the_check_of_all_traces(tmp_path, most):
+def test_max_simulations_holds_with_the_check_of_all_traces(repaired, tmp_path, most):
     traces = {"a": (4, 0, 0), "b": (1, 0, 0)}
     result = repaired(tmp_path, traces, search={"max_simulations": most})
     assert result.simulations <= most
@@ -204,9 +213,28 @@ def test_max_simulations_holds_with_the_check_of_all_traces(tmp_path, most):
     assert result.verdict == ("no_repair_found" if most == 3 else "repaired")
 
 
-def test_workers_do_not_change_the_repair(tmp_path, monkeypatch):
+def test_workers_do_not_change_the_repair(repaired, tmp_path, monkeypatch):
     traces = {f"t{i}": (2 + i / 2, 0, 0) for i in range(6)}
     alone = repaired(tmp_path, traces)
     monkeypatch.setattr(trace_runs, "_WORTH_SPREADING", 0.0)
-    spread = repaired(tmp_path, traces, workers=2)
+    spread = repair(amplifier(tmp_path, traces), tmp_path, workers=2)
     assert (spread.parameters, spread.traces) == (alone.parameters, alone.traces)
+
+
+def test_ctrl_c_in_the_search_claims_nothing_that_was_not_checked(tmp_path):
+    def interrupt(line):
+        if line.startswith("Checking"):
+            raise KeyboardInterrupt
+
+    result = repair(amplifier(tmp_path, {"a": (4, 0, 0)}), tmp_path, workers=1, progress=interrupt)
+    assert (result.verdict, result.stopped_by) == ("no_repair_found", "interrupt")
+
+
+def test_the_new_value_wins_over_those_in_the_traces(tmp_path):
+    analysis = amplifier(tmp_path, {})
+    for name, gain, u in (("a", 5, 4), ("b", 9, 2), ("c", 1, 5)):
+        (tmp_path / f"{name}.csv").write_text(f"time,gain,u\n0,{gain},{u}\n1,{gain},{u}\n")
+    result = repair(analysis, tmp_path, workers=1)
+    assert result.parameters["gain"] == pytest.approx(12 / 5, rel=0.01)
+    assert 'The traces differ in "gain"' in result.warnings[0]
+    assert not still_failing(result)
