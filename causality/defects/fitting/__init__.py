@@ -5,7 +5,7 @@
 | noise, recording, inputs | what counts as a match |
 | unknowns, hypothesis, bench | what may be changed, and the run of one guess |
 | screen, refine, initial, extension | how guesses are made and improved |
-| selection, solver | which of them to believe |
+| selection, rivals | which of them to believe |
 | conclusion, diagnosis, replay | the records, the entry, and their check |
 """
 

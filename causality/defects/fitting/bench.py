@@ -12,16 +12,19 @@ from bridge.arrays import Floats
 from bridge.scenario.intervention import Forcing, Intervention
 from bridge.scenario.routes import Route, RouteKind
 from bridge.scenario.run import Run
-from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.inputs import input_error, input_routes
 from causality.defects.fitting.recording import Recording
-from causality.defects.fitting.unknowns import StartValue, Target, as_target
+from causality.defects.fitting.unknowns import StartValue, Target, as_target, open_simulator
 from causality.findings.fit import Shape
 
 _HUGE = 1e100
 """A run that goes further has diverged, and its squares would overflow."""
+
+
+class OutOfRuns(Exception):
+    """A batch would have gone beyond `most_runs`."""
 
 
 @attrs.frozen(eq=False)
@@ -57,15 +60,9 @@ class Bench:
         self.routes, self.starts = routes, starts
         every = [*input_routes(problem), *(each.route for each in starts), *routes]
         effect = problem.stated_effect.names if problem.stated_effect else ()
-        self.simulator = Simulator(
-            problem.model,
-            problem.grid,
-            problem.context,
-            list({route.variable.name: route for route in every}.values()),
-            [*effect, *recording.names, *(each.shown_by for each in starts), *also],
-            timeout=problem.analysis.search.simulation_timeout,
-            reference_loop=reference_loop,
-        )
+        signals = [*effect, *recording.names, *(each.shown_by for each in starts), *also]
+        self.simulator = open_simulator(problem, every, signals, reference_loop)
+        self.most_runs = math.inf
         self.index = {name: row for row, name in enumerate(self.simulator.names)}
         self.recorded = [self.index[name] for name in recording.names]
         self._plain: dict[Hypothesis, Run] = {Hypothesis(): self.simulator.actual_run}
@@ -132,6 +129,8 @@ class Bench:
         plants = [_plant(each) for each in hypotheses]
         runs = {plant: self._plain[plant] for plant in plants if plant in self._plain}
         new = [plant for plant in dict.fromkeys(plants) if plant not in runs]
+        if self.simulator.runs + len(new) > self.most_runs:
+            raise OutOfRuns
         runs |= zip(new, self.simulator.run([self.intervention(p) for p in new]), strict=True)
         if plants and plants[-1] != hypotheses[-1]:
             self._plain = {Hypothesis(): self.simulator.actual_run, plants[-1]: runs[plants[-1]]}
@@ -206,7 +205,7 @@ class Bench:
                 signals[self.index[start.shown_by], 0] = value
         for change in sorted(hypothesis.changes, key=lambda each: not each.target.route):
             route, first, stop = change.target.route, change.steps.start, change.steps.stop
-            if route and not route.lag:
+            if route and not route.holdable:
                 continue
             signal = signals[self.index[change.target.name]]
             last = signal[-1] - signal[-2]
@@ -214,7 +213,7 @@ class Bench:
             if stop == self.grid.steps:
                 moves = not route and change.shape not in (Shape.STUCK, Shape.CONSTANT)
                 signal[stop] = signal[stop - 1] + last * (moves and change.target.real)
-            elif route:  # a port shows each step's value in the row after it
+            elif route and route.lag:  # a port shows each step's value in the row after it
                 signal[stop] = signal[stop + 1]
         return run._replace(signals=signals)
 

@@ -9,7 +9,7 @@ import numpy as np
 from causality.counterfactuals.actual import effect_holds
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis
-from causality.defects.fitting.unknowns import has_hidden_state
+from causality.defects.fitting.unknowns import has_hidden_state, starts_late
 from causality.findings.defect import Defect
 from causality.findings.fit import Departure, Explanation, FittedSignal, Shape
 from causality.findings.series import thinned
@@ -28,7 +28,7 @@ def hidden_start(bench: Bench, hypothesis: Hypothesis) -> list[Change]:
     problem, grid = bench.problem, bench.grid
     if not has_hidden_state(problem, bench.starts):
         return []
-    later = grid.start > (problem.model.system.experiment.start or 0.0) + grid.step
+    later = starts_late(problem)
     beginning = _BEGINNING * grid.steps
 
     def stands_in(change: Change) -> bool:

@@ -1,5 +1,6 @@
 """The two questions: does a recording depart from the model, and what explains that?"""
 
+import math
 import time
 from collections.abc import Iterator
 
@@ -9,17 +10,21 @@ from threadpoolctl import threadpool_limits
 
 from bridge.errors import InputError, ModelError
 from bridge.processes.pool import OutOfTime
-from bridge.scenario.routes import RouteKind
+from bridge.scenario.routes import Route, RouteKind
 from causality.analysis.problem import Problem
-from causality.defects.fitting.bench import Bench, Trial, prove_shortcuts
+from causality.defects.fitting.bench import Bench, OutOfRuns, Trial, prove_shortcuts
 from causality.defects.fitting.conclusion import Conclusion
 from causality.defects.fitting.recording import FEWEST_SAMPLES, Recording
+from causality.defects.fitting.rivals import earlier_start, other_solvers
 from causality.defects.fitting.selection import Selection
 from causality.defects.fitting.separating import separating_signals
-from causality.defects.fitting.solver import other_solvers
 from causality.defects.fitting.unknowns import start_values, suspect_routes
 from causality.findings.defect import Defect
 from causality.findings.fit import Fit, Match
+
+_STOPS = {OutOfTime: "time_budget", OutOfRuns: "max_simulations", KeyboardInterrupt: "interrupt"}
+_LAST_RUNS = 20
+"""What is kept of max_simulations for the records."""
 
 
 @attrs.frozen(kw_only=True)
@@ -58,6 +63,9 @@ def fit(problem: Problem, began: float | None = None) -> Fitted:
     routes = suspect_routes(problem)
     starts = start_values(problem, routes, recording.names)
     with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are taken
+        warm, warm_runs = _from_its_own_start(problem, routes)
+        if warm:
+            return warm
         with Bench(problem, recording, routes, starts) as bench:
             matching, closest, stopped_by = _search(bench, began or time.monotonic())
             conclusions = [Conclusion.of(bench, each) for each in matching or [closest]]
@@ -68,7 +76,28 @@ def fit(problem: Problem, began: float | None = None) -> Fitted:
             names, runs = separating_signals(bench, [c.fitted.hypothesis for c in conclusions])
             record = attrs.evolve(fitted.fit, separating=names)
             fitted = attrs.evolve(fitted, fit=record, simulations=fitted.simulations + runs)
-    return fitted
+    return attrs.evolve(fitted, simulations=fitted.simulations + warm_runs)
+
+
+def _from_its_own_start(problem: Problem, routes: list[Route]) -> tuple[Fitted | None, int]:
+    """The result, if the recording is the later part of a healthy run; and the runs it took."""
+    runs = 0
+    for other in earlier_start(problem, routes):
+        runs = other.bench.simulator.runs
+        if other.matches:
+            bench, signals = other.bench, other.healthy.run.signals
+            fitted = _records([Conclusion.of(bench, other.healthy)], matched=True)
+            row = bench.grid.steps - problem.grid.steps
+            state = {
+                each.name: signals.item(bench.index[each.shown_by], row) for each in bench.starts
+            }
+            best = attrs.evolve(fitted.fit.best, initial_state=state)
+            notice = (
+                f"The recording starts in mid-run. Its initial state is the model's {other.how}."
+            )
+            record = attrs.evolve(fitted.fit, best=best)
+            return attrs.evolve(fitted, fit=record, warnings=(*fitted.warnings, notice)), runs
+    return None, runs
 
 
 def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]:
@@ -76,8 +105,9 @@ def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]
     simulator, selection = bench.simulator, Selection(bench)
     if bench.matches(bench.model):
         return [bench.model], bench.model, None
-    if budget := bench.problem.analysis.search.time_budget:
-        simulator.stop_at(began + budget)
+    settings = bench.problem.analysis.search
+    simulator.stop_at(began + (settings.time_budget or math.inf))
+    bench.most_runs = (settings.max_simulations or math.inf) - _LAST_RUNS
     try:
         simulator.check_deterministic()
         prove_shortcuts(bench)
@@ -88,11 +118,11 @@ def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]
                     "was repeated. Give its random numbers a fixed seed."
                 )
             selection = Selection(bench)
-    except (OutOfTime, KeyboardInterrupt) as stop:
-        # No defect is named, since its rivals have not all been tried.
-        return [], selection.closest, "time_budget" if isinstance(stop, OutOfTime) else "interrupt"
+    except (OutOfTime, OutOfRuns, KeyboardInterrupt) as stop:
+        return selection.so_far(), selection.closest, _STOPS[type(stop)]
     finally:
-        simulator.stop_at(np.inf)
+        simulator.stop_at(math.inf)
+        bench.most_runs = math.inf
     return matching, selection.closest, None
 
 
@@ -129,7 +159,7 @@ def _unless_the_solver_errs(fitted: Fitted, best: Conclusion) -> Fitted:
             not fitted.defects or residuals @ residuals <= bench.score(best.fitted)
         ):
             notice = (
-                f"The model matches the recording only when it runs {other.how}. As the analysis "
+                f"The model matches the recording only {other.how}. As the analysis "
                 "runs it, the error of its solver is larger than the noise. Lower step_size."
             )
             healthy = _records([Conclusion.of(other.bench, other.healthy)], matched=True)
@@ -143,6 +173,6 @@ def _solver_error(bench: Bench, other: Bench, how: str) -> Iterator[str]:
         error = bench.recording.residuals(other.model.difference - bench.model.difference)
     if error @ error > bench.recording.count:
         yield (
-            f"When the model runs {how}, its outputs change by more than the recording's noise. "
+            f"The model's outputs change by more than the recording's noise {how}. "
             "The estimates may include the error of its solver. Lower step_size."
         )

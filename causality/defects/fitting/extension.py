@@ -6,7 +6,7 @@ import numpy as np
 
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis, shapes
-from causality.defects.fitting.refine import descend, move_edges, start_slopes, swarm
+from causality.defects.fitting.refine import descend, move_edges, start_slopes, swarm_change
 from causality.defects.fitting.screen import Screen
 from causality.defects.fitting.unknowns import Target
 from causality.findings.fit import Shape
@@ -59,6 +59,10 @@ class Extension:
                 attempt()
                 self._finish_contenders()
         return sorted(self._finished.values(), key=self._bench.score)
+
+    @property
+    def so_far(self) -> list[Trial]:
+        return list(self._best.values())
 
     def _guess(self, target: Target, screen: Screen) -> None:
         normal = self._normals[target]
@@ -226,4 +230,5 @@ class Extension:
         for target in dict.fromkeys([*ranked[:2], *flat[:_CONTENDERS]]):
             if target.route:
                 latest = min(self._onset + 1, self._bench.grid.steps)
-                self._keep(self._improve(swarm(self._bench, self._best[target], self._rng, latest)))
+                found = swarm_change(self._bench, self._best[target], self._rng, latest)
+                self._keep(self._improve(found))

@@ -2,15 +2,18 @@
 
 import numpy as np
 
+from bridge.arrays import Floats
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Hypothesis
-from causality.defects.fitting.refine import descend, start_scales
+from causality.defects.fitting.refine import by_swarm, descend, start_scales
+from causality.defects.fitting.unknowns import starts_late
 
 _HORIZONS = (1 / 16, 1 / 4, 1.0)
 """Parts of the run. A fit to its beginning cannot be a whole period off, and leads to the next."""
 _BORROWED = 24
 """How many states of the model's own run are tried as first guesses."""
-_ATTEMPTS = 3
+_SWARM_DIMENSIONS = 8
+"""In more, a few hundred runs of a swarm find nothing."""
 _AT_ONCE = 0.02
 """A difference within this part of the run is there from the start."""
 
@@ -34,7 +37,29 @@ def fit_initial_state(bench: Bench) -> tuple[Trial, Trial]:
             whole = bench.best([], whole, trial)
         if bench.matches(trial):
             return (fitted := descend(bench, trial, fine=True)), fitted
-    return whole, early
+    in_doubt = starts_late(bench.problem) or departs_at_once(bench)
+    if in_doubt and 0 < len(bench.starts) <= _SWARM_DIMENSIONS:
+        whole = descend(bench, _swarm(bench, whole), fine=True)
+    return whole, whole if _matched(bench, whole) > longest else early
+
+
+def _swarm(bench: Bench, trial: Trial) -> Trial:
+    """For a recording in which the state shows only through switches or limits."""
+    courses = np.nan_to_num(_courses(bench))
+    margins = np.where(np.ptp(courses, axis=1) > 0, np.ptp(courses, axis=1), start_scales(bench)[1])
+    low, high = courses.min(axis=1) - margins / 2, courses.max(axis=1) + margins / 2
+    real = [each.route.variable.kind == "real" for each in bench.starts]
+
+    def decoded(point: Floats) -> Hypothesis:
+        values = low + point * (high - low)
+        return Hypothesis(tuple(np.where(real, values, np.rint(values)).tolist()))
+
+    rng = np.random.default_rng(bench.problem.analysis.search.seed)
+    return by_swarm(bench, trial, decoded, len(real), rng)
+
+
+def _courses(bench: Bench) -> Floats:
+    return bench.model.run.signals[[bench.index[each.shown_by] for each in bench.starts]]
 
 
 def _matched(bench: Bench, trial: Trial) -> float:
@@ -42,11 +67,11 @@ def _matched(bench: Bench, trial: Trial) -> float:
 
 
 def _guesses(bench: Bench) -> list[Trial]:
-    """The states that fit the beginning best, of those that the model itself passes through."""
+    """Of the states that the model passes through, the best for the beginning and for the whole."""
     if not bench.starts:
         return []
     own, _ = start_scales(bench)
-    courses = bench.model.run.signals[[bench.index[each.shown_by] for each in bench.starts]]
+    courses = _courses(bench)
     rows = np.linspace(0, bench.grid.steps, _BORROWED).astype(np.int64)
     states = np.vstack([own, np.nan_to_num(courses[:, rows].T)])
     for place, start in enumerate(bench.starts):
@@ -61,8 +86,9 @@ def _guesses(bench: Bench) -> list[Trial]:
         states[:, same] = np.median(channel.values[:3])
     trials = bench.trials([Hypothesis(each) for each in dict.fromkeys(map(tuple, states.tolist()))])
     beginning = bench.recording.position <= _HORIZONS[1] * bench.grid.steps
-    trials.sort(key=lambda trial: float(np.sum(trial.residuals[beginning] ** 2)))
-    return trials[:_ATTEMPTS]
+    first = sorted(trials, key=lambda trial: float(np.sum(trial.residuals[beginning] ** 2)))
+    best = sorted(trials, key=lambda trial: trial.misfit)
+    return list(dict.fromkeys([first[0], best[0], *first[1:2], *best[1:2]]))
 
 
 def departs_at_once(bench: Bench) -> bool:

@@ -1,6 +1,7 @@
 """Improving one hypothesis: by least squares, by moving its edges, and by the swarm."""
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -164,7 +165,7 @@ def move_edges(bench: Bench, trial: Trial, place: int = -1) -> Trial:
     return trial
 
 
-def swarm(bench: Bench, trial: Trial, rng: np.random.Generator, latest: float) -> Trial:
+def swarm_change(bench: Bench, trial: Trial, rng: np.random.Generator, latest: float) -> Trial:
     """Search where no slope leads: over the last change's level, start up to `latest`, and end."""
     change = trial.hypothesis.latest
     levels = sorted(change.target.levels)
@@ -181,11 +182,22 @@ def swarm(bench: Bench, trial: Trial, rng: np.random.Generator, latest: float) -
         start = round(latest * (1 - when**2))  # squared, since near and short are likelier
         return new.between(start, start + round(long**2 * (change.last_step - start)))
 
-    particles = Swarm(rng.random((bench.problem.analysis.search.particles, 3)), rng)
     base = trial.hypothesis.minus(change)
+    return by_swarm(bench, trial, lambda point: base.plus(decoded(*point.tolist())), 3, rng)
+
+
+def by_swarm(
+    bench: Bench,
+    trial: Trial,
+    decode: Callable[[Floats], Hypothesis],
+    dimensions: int,
+    rng: np.random.Generator,
+) -> Trial:
+    """The best of `trial` and what the swarm finds in the unit cube."""
+    swarm = Swarm(rng.random((bench.problem.analysis.search.particles, dimensions)), rng)
     for _ in range(_SWARM_ROUNDS):
-        trials = bench.trials([base.plus(decoded(*each)) for each in particles.positions.tolist()])
-        particles.tell(np.array([min(each.misfit, 1e300) for each in trials]))
+        trials = bench.trials([decode(each) for each in swarm.positions])
+        swarm.tell(np.array([min(each.misfit, 1e300) for each in trials]))
         trial = bench.best([], trial, *trials)
     return trial
 

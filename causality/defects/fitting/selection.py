@@ -23,6 +23,7 @@ class Selection:
         self._bench = bench
         self._rng = np.random.default_rng(bench.problem.analysis.search.seed)
         self.closest = self._healthy = bench.model
+        self._extension: Extension | None = None
 
     def run(self) -> list[Trial]:
         """The trials that match, and that the recording cannot tell apart, the best first."""
@@ -30,6 +31,7 @@ class Selection:
         if not (onsets := bench.onsets(bench.model)):
             return [bench.model]
         self._healthy, early = fit_initial_state(bench)
+        self.closest = self._healthy
         if bench.matches(self._healthy):
             return [self._healthy]
         bases = [bench.model]
@@ -44,31 +46,50 @@ class Selection:
                 return matching
         before = self._healthy
         for _ in range(1, bench.problem.analysis.search.max_variables):
-            leader, before = self.closest, self._rejudged(before)
+            leader, before = (
+                min(map(self._rejudged, found), key=bench.score, default=before),
+                self._rejudged(before),
+            )
             left = before.misfit - bench.recording.count
             if not leader.hypothesis.changes or before.misfit - leader.misfit < _PROGRESS * left:
                 break
             found, before = self._extend(leader), leader
             # The earlier changes were chosen while they had to stand in for the new one as well.
             for _ in range(len(leader.hypothesis.changes) if found else 0):
-                best = self.closest.hypothesis
+                best = min(map(self._rejudged, found), key=bench.score).hypothesis
                 found += self._extend(bench.trial(best.minus(best.changes[0])))
             if matching := self._matching(found):
                 return matching
         return []
 
+    def so_far(self) -> list[Trial]:
+        """What `run` had found when it was stopped. It takes no further run."""
+        bench = self._bench
+        found = [
+            self._rejudged(each) for each in (self._extension.so_far if self._extension else [])
+        ]
+        self.closest = min([self._rejudged(self.closest), *found], key=bench.score)
+        return self._best_of([each for each in found if bench.matches(each)])
+
     def _extend(self, base: Trial) -> list[Trial]:
         if math.isinf(base.misfit):
             return []
-        found = Extension(self._bench, self._rejudged(base), self._rng).run()
+        self._extension = Extension(self._bench, self._rejudged(base), self._rng)
+        found = self._extension.run()
         self.closest = min([self._rejudged(self.closest), *found], key=self._bench.score)
         return found
 
     def _matching(self, found: list[Trial]) -> list[Trial]:
         bench = self._bench
-        matching = [self._simplest(self._rejudged(each)) for each in found if bench.matches(each)]
-        healthy = self._rejudged(self._healthy)
-        matching = [each for each in matching if bench.score(each) < healthy.misfit]
+        return self._best_of([self._simplest(self._rejudged(t)) for t in found if bench.matches(t)])
+
+    def _best_of(self, matching: list[Trial]) -> list[Trial]:
+        bench, healthy = self._bench, self._rejudged(self._healthy)
+        matching = [
+            each
+            for each in matching
+            if not each.hypothesis.changes or bench.score(each) < healthy.misfit
+        ]
         if not matching:
             return []
         fewest = min(len(each.hypothesis.changes) for each in matching)

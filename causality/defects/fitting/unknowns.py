@@ -15,6 +15,9 @@ from bridge.scenario.routes import Route, RouteKind, Router
 from bridge.scenario.wiring import model_exchange
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
+from causality.analysis.settings import Suspect
+from causality.analysis.suspects import Endogenous
+from causality.defects.reach import reachable, with_suspects
 
 _MOST_LEVELS = 8
 
@@ -79,20 +82,32 @@ def as_target(problem: Problem, variable: Variable, route: Route | None, normal:
 
 
 def suspect_routes(problem: Problem) -> list[Route]:
-    """The routes of the suspects, or else of all that can be forced without changing the solver."""
+    """The routes of the suspects, or else of all that can be forced. A start value is none.
+
+    Where a connection's output was recorded, its inputs count too: the fault may lie on the way.
+    """
     system = problem.model.system
-    routes = problem.routes
-    if not problem.analysis.suspects:
-        fed = system.feeds()  # a connection is forced at its output
-        by_address: dict[object, Route] = {}
-        for route in Router(system).reachable().values():
-            solved_inside = system.fmus[route.variable.member].co_simulation
-            if route.variable.address not in fed and not (
-                route.kind is RouteKind.STATE and solved_inside
-            ):
-                by_address.setdefault(route.variable.address, route)
-        routes = list(by_address.values())
+    routes = [each.route for each in reachable(problem).values()]
+    outputs = {route.variable.name for route in routes}.intersection(problem.recorded)
+    routes += [
+        Route(system.variables[each.input], RouteKind.CONNECTION)
+        for each in system.connections
+        if each.output in outputs
+    ]
     return [route for route in routes if route.kind is not RouteKind.START_VALUE]
+
+
+def open_simulator(
+    problem: Problem, routes: Sequence[Route], signals: Sequence[str], reference_loop: bool = False
+) -> Simulator:
+    """One with `routes` in place of the suspects'. Of two for one name, the later counts."""
+    forced = {r.variable.name: Endogenous(r, -math.inf, math.inf, Suspect()) for r in routes}
+    return with_suspects(problem, forced).simulator(signals, reference_loop=reference_loop)
+
+
+def starts_late(problem: Problem) -> bool:
+    """Whether the run starts after the time at which the model's own start values hold."""
+    return problem.grid.start > (problem.model.system.experiment.start or 0.0) + problem.grid.step
 
 
 @attrs.frozen
@@ -176,7 +191,7 @@ def _starting_parameters(
         return
     candidates = list(parameters.values())
     names = [*signals, *(route.variable.name for route in candidates)]
-    with Simulator(problem.model, grid, problem.context, candidates, names) as simulator:
+    with open_simulator(problem, [*routes, *candidates], names) as simulator:
         first = dict(zip(simulator.names, simulator.actual[:, 0].tolist(), strict=True))
         for route in candidates:
             name = route.variable.name

@@ -1,0 +1,90 @@
+"""The healthy model, set up in other ways. If one of them matches, there is no defect.
+
+A solver's error can look exactly like a changed parameter, and a state that cannot be set like a
+stuck switch.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from bridge.errors import InputError, ModelError
+from bridge.scenario.context import build_context
+from bridge.scenario.grid import Grid
+from bridge.scenario.routes import Route, RouteKind
+from bridge.scenario.wiring import model_exchange
+from bridge.text import seconds
+from causality.analysis.problem import Problem
+from causality.defects.fitting.bench import Bench, Trial, prove_shortcuts
+from causality.defects.fitting.initial import departs_at_once, fit_initial_state
+from causality.defects.fitting.recording import Recording
+from causality.defects.fitting.unknowns import has_hidden_state, start_values, starts_late
+
+_LONGER, _MOST_STEPS = 10, 1_000_000
+"""A rival's run has at most this many times the steps, and this many in all."""
+
+
+@attrs.frozen
+class Rival:
+    """The model's best run without a defect, in one set-up. Its bench is open until the next."""
+
+    how: str
+    """The set-up, as in "when it runs with step_size = 0.001"."""
+    bench: Bench
+    healthy: Trial
+    matches: bool
+
+
+def earlier_start(problem: Problem, routes: Sequence[Route]) -> Iterator[Rival]:
+    """From the model's own start time, with the first inputs held, where the run starts later."""
+    grid = problem.grid
+    rows = round((grid.start - (problem.model.system.experiment.start or 0.0)) / grid.step)
+    if starts_late(problem) and rows + grid.steps <= min(_LONGER * grid.steps, _MOST_STEPS):
+        longer = Grid(grid.label(-rows), grid.step, rows + grid.steps)
+        context = {
+            name: np.pad(value, (rows, 0), mode="edge") if isinstance(value, np.ndarray) else value
+            for name, value in problem.context.items()
+        }
+        variant = attrs.evolve(problem, grid=longer, context=context)
+        how = f"when it runs from {seconds(longer.start)} s"
+        yield from _rival(how, variant, routes, lambda b: has_hidden_state(problem, b.starts))
+
+
+def other_solvers(problem: Problem, routes: Sequence[Route]) -> Iterator[Rival]:
+    """Through the FMU's other interface, and with shorter steps."""
+    system, grid = problem.model.system, problem.grid
+    states = {
+        variable.address: Route(variable, RouteKind.STATE)
+        for variable in system.variables.values()
+        if variable.state is not None and system.fmus[variable.member].model_exchange
+    }
+    for how, other in (("Model Exchange", [*states.values()]), ("Co-Simulation", [])):
+        if model_exchange(system, other) != model_exchange(system, routes):
+            yield from _rival(f"when it runs as {how}", problem, other, departs_at_once)
+    if grid.steps * _LONGER <= _MOST_STEPS:
+        finer = Grid(grid.start, grid.step / _LONGER, grid.steps * _LONGER)
+        context = build_context(system, finer, problem.recorded, problem.analysis.parameters)
+        variant = attrs.evolve(problem, grid=finer, context=context)
+        how = f"when it runs with step_size = {finer.step:g}"
+        yield from _rival(how, variant, routes, departs_at_once)
+
+
+def _rival(
+    how: str, problem: Problem, routes: Sequence[Route], worth_fitting: Callable[[Bench], bool]
+) -> Iterator[Rival]:
+    """Nothing where the FMU does not run that way, since then no recording was made that way."""
+    problem = attrs.evolve(problem, stated_effect=None)
+    states = [route for route in routes if route.kind is RouteKind.STATE]
+    try:
+        recording = Recording(problem)
+        with Bench(
+            problem, recording, states, start_values(problem, states, recording.names)
+        ) as bench:
+            healthy = bench.model
+            if not bench.matches(healthy) and worth_fitting(bench):
+                prove_shortcuts(bench)
+                healthy, _ = fit_initial_state(bench)
+            yield Rival(how, bench, healthy, bench.matches(healthy))
+    except (InputError, ModelError):
+        return
