@@ -63,7 +63,7 @@ def _headings(
     loose_headings = {_loose(heading): heading for heading in headings}
     found: dict[str, tuple[str, Mapped]] = {}
     for written, mapped in mapping.items():
-        bare = re.sub(r"\s*[\[(][^\])]*[\])]$", "", written)  # the reader moves a unit aside
+        bare = re.sub(r"\s*[\[({][^\])}]*[\])}]$", "", written)  # the reader moves a unit aside
         spellings = (loose_headings.get(_loose(each)) for each in (written, bare))
         heading = written if written in headings else next(filter(None, spellings), None)
         if heading is None:

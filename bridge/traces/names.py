@@ -9,10 +9,10 @@ _SECONDS = {
     for seconds, spellings in {
         "1e-9": "ns nsec nanos nanosecond nanoseconds",
         "1e-6": "us μs usec μsec micros microsecond microseconds",
-        "1e-3": "ms msec msecs millis millisecond milliseconds",
+        "1e-3": "ms msec msecs msek millis millisecond milliseconds millisekunden",
         "1": "s sec secs sek second seconds sekunden",
-        "60": "min mins minute minutes",
-        "3600": "h hr hrs hour hours",
+        "60": "min mins minute minutes minuten",
+        "3600": "h hr hrs hour hours stunden",
         "86400": "d day days",
     }.items()
     for spelling in spellings.split()

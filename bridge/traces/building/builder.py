@@ -8,7 +8,7 @@ import numpy as np
 
 from bridge.arrays import Bools, Floats, Ints
 from bridge.errors import InputError, listing
-from bridge.traces.building.long_layout import naming_column, parts
+from bridge.traces.building.long_layout import naming_column, parts, seems_mixed
 from bridge.traces.building.signals import Locate, Signal, sample_number
 from bridge.traces.building.time_base import TimeBases, counted_from, never_falling
 from bridge.traces.options import TraceOptions
@@ -47,13 +47,18 @@ class TraceBuilder:
             return
         naming = naming_column(seconds, signals)
         if naming is None:
+            if seems_mixed(seconds):
+                self.warn(
+                    f'every value of "{time.name}" occurs several times, and is read as a jump. '
+                    "Check that it has enough digits, and that the rows are of one signal."
+                )
             if len(rows) < len(seconds):
                 signals = [_only(signal, rows) for signal in signals]
             self._add_rows(time, seconds, rows, signals, locate)
             return
         self.warn(f'each row is read as a sample of the signal that "{naming.name}" names.')
         try:
-            found = parts(naming, signals)
+            found = parts(naming, signals, locate)
         except InputError as error:
             raise InputError(f"{self.source}: {error}") from None
         for part in found:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import attrs
@@ -9,7 +10,7 @@ import numpy as np
 
 from bridge.arrays import Floats, Ints
 from bridge.errors import InputError
-from bridge.traces.building.signals import Signal
+from bridge.traces.building.signals import Locate, Signal
 from bridge.traces.names import bare_unit, folded, split_heading
 
 _KINDS = "signal variable var channel tag sensor parameter param metric measurement field point"
@@ -49,7 +50,15 @@ def naming_column(time: Floats, signals: Sequence[Signal]) -> Signal | None:
     return None
 
 
-def parts(naming: Signal, signals: Sequence[Signal]) -> list[Part]:
+def seems_mixed(time: Floats) -> bool:
+    """Whether every time occurs several times, the first and the last too, which events do not."""
+    if len(time) < 4 or time[0] != time[1]:
+        return False
+    counts = np.unique(time, return_counts=True)[1]
+    return len(counts) > 1 and bool((counts > 1).all())
+
+
+def parts(naming: Signal, signals: Sequence[Signal], locate: Locate) -> list[Part]:
     """A part for each name. A column of values takes the name, and any other `name.column`."""
     units = next(filter(_is_unit, signals), None)
     for column in filter(None, (naming, units)):
@@ -59,13 +68,19 @@ def parts(naming: Signal, signals: Sequence[Signal]) -> list[Part]:
     others = [each for each in signals if each is not naming and each is not units]
     numeric = [each for each in others if each.labels is None]
     value = next(filter(_is_value, others), numeric[0] if len(numeric) == 1 else None)
-    rows_of = defaultdict(list)
+    rows_of, heading_of = defaultdict(list), cache(split_heading)
     for row, label in enumerate(_labels(naming)):
-        rows_of[label].append(row)
+        rows_of[heading_of(label)].append(row)
     found = []
-    for label, listed in rows_of.items():
-        name, unit = split_heading(label)
+    for (name, unit), listed in rows_of.items():
         rows = np.array(listed)
+        if not name:
+            if any(
+                each.problem is None and not np.isnan(each.values[rows]).all() for each in others
+            ):
+                where = locate(listed[0])
+                raise InputError(f'"{naming.name}" is empty at {where}. Name the signal there.')
+            continue
         stated = {bare_unit(unit_labels[row]) for row in listed} - {None} if unit_labels else set()
         part = []
         for each in others:
@@ -76,8 +91,7 @@ def parts(naming: Signal, signals: Sequence[Signal]) -> list[Part]:
             if each is value and len(stated) > 1:
                 signal = attrs.evolve(signal, problem="changes its unit. Export it in one unit.")
             part.append(signal)
-        if name:
-            found.append(Part(rows, part))
+        found.append(Part(rows, part))
     return found
 
 

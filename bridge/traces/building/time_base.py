@@ -11,11 +11,15 @@ from bridge.errors import InputError
 from bridge.text import seconds as in_full
 from bridge.traces.building.local_time import ZONE_ADVICE, clock_change, utc_offsets
 from bridge.traces.building.signals import Locate, Origin, Signal
-from bridge.traces.names import seconds_per, time_unit_in
+from bridge.traces.names import is_date_name, names_a_date, seconds_per, time_unit_in
 from bridge.traces.options import TraceOptions, setting
 
+_DAY = 86400
 _YEAR_2001, _YEAR_2100 = 1e9, 4.1e9
 """In seconds since 1970. A time that starts later than the first is a computer's clock."""
+
+_SERIAL_DATES = ((36526, 54789), (730486, 748749))
+"""The years 2000 to 2050 in days, as spreadsheets and as MATLAB count them."""
 
 _ROUNDING = 1e-14
 """A fall by this part of the largest time is rounding: it does not show in 15 digits."""
@@ -87,6 +91,8 @@ class TimeBases:
                 f"To say what it is in, {_UNIT_ADVICE}."
             )
         first = float(np.nanmin(time.values))
+        if unit is None and first <= _YEAR_2001:
+            return self._without_unit(time, first)
         if first <= _YEAR_2001:
             return _scaled(time.values, length)
         starts = f'"{time.name}" starts at {in_full(first)}'
@@ -105,6 +111,28 @@ class TimeBases:
         if first * length > _YEAR_2001 and not self._options.from_first_row:
             self._warn(f"{starts}. To count from there, {setting('from_first_row', True)}.")
         return _scaled(time.values, length)
+
+    def _without_unit(self, time: Signal, first: float) -> Floats:
+        """Numbers are seconds, unless the column's name says that they are dates."""
+        serial = any(low <= first <= high for low, high in _SERIAL_DATES)
+        if names_a_date(time.name) and serial:
+            self._warn(f'"{time.name}" is read as dates in days, and counted from the first row.')
+            # Days in 15 digits hold a time to a tenth of a millisecond.
+            elapsed = np.round((time.values - first) * _DAY, 3)
+            return self._since_zero(elapsed, Fraction(first) * _DAY)
+        if is_date_name(time.name):
+            raise InputError(
+                f"starts with {in_full(first)}, which is no date. Export it as 2024-12-31, or if "
+                f"it counts time, {_UNIT_ADVICE}."
+            )
+        if serial and (np.diff(time.values) % 1 > 0).any() and np.nanmax(time.values) < first + 366:
+            self._warn(
+                f'"{time.name}" starts at {in_full(first)} and is read as seconds. If those are a '
+                f"spreadsheet's dates, {setting('time_unit', 'd')}, with from_first_row = true."
+            )
+        elif time.name.endswith((")", "]", "}")):
+            self._warn(f'"{time.name}" is read as seconds. If that is wrong, {_UNIT_ADVICE}.')
+        return time.values
 
     def _since_zero(self, values: Floats, first: Fraction) -> Floats:
         """Seconds since the moment `first`, as seconds since the first clock's first row."""

@@ -17,6 +17,8 @@ _FAULT = re.compile(r"(?i)err|fault|fail|fehler|defe[ck]t|init|reserv|unknown|un
 """In a list of states these are states. In a measurement they stand in for a value."""
 _LEAST_RESERVED = 126
 """Buses reserve the top of a field's range for codes, and a measurement has at least 7 bits."""
+_PROBE = np.array([0.0, 1.0])
+"""A scale that leaves these as they are is one that tools add to every list of states."""
 
 
 def physical_values(channel: Any, warn: Callable[[str], None]) -> NDArray[Any]:
@@ -35,15 +37,16 @@ def physical_values(channel: Any, warn: Callable[[str], None]) -> NDArray[Any]:
         each.decode(errors="replace").strip("\0 ") if isinstance(each, bytes) else ""
         for each in shown
     ]
-    blocks = (getattr(conversion, "referenced_blocks", None) or {}).values()
-    scaled = any(not isinstance(block, bytes | None) for block in blocks)
+    blocks = getattr(conversion, "referenced_blocks", None) or {}
+    scales = [block for block in blocks.values() if not isinstance(block, bytes | None)]
+    scaled = any(scale.convert(_PROBE).tolist() != _PROBE.tolist() for scale in scales)
     measures = scaled or bool(channel.unit) or not all(texts)
     lost = np.array([_is_no_value(*each, measures) for each in zip(codes, texts, strict=True)])
     if lost.any():
         left_out = (f'{code} ("{texts[i]}")' for i, code in enumerate(codes) if lost[i])
         warn(f'in "{channel.name}", these codes stand for no value: {listing(left_out)}.')
     numbers = np.array(values, dtype=np.float64)
-    default = conversion.referenced_blocks.get("default_addr") if scaled else None
+    default = blocks.get("default_addr")
     if not isinstance(
         default, bytes | None
     ):  # a named point on a scale, such as 0 for "standstill"
@@ -53,8 +56,8 @@ def physical_values(channel: Any, warn: Callable[[str], None]) -> NDArray[Any]:
 
 
 def _has_texts(conversion: Any) -> bool:
-    blocks = getattr(conversion, "referenced_blocks", None) or {}
-    return "text_0" in blocks or hasattr(conversion, "text_0")
+    """Whether it is a table from values, or from ranges, to text. The versions number them."""
+    return conversion.conversion_type in ((7, 8) if conversion.id == b"##CC" else (11, 12))
 
 
 def _is_no_value(code: float, text: str, measures: bool) -> bool:

@@ -12,7 +12,7 @@ from bridge.errors import InputError
 from bridge.traces.building.builder import TraceBuilder
 from bridge.traces.building.signals import Signal
 from bridge.traces.building.time_column import check_one_time_name
-from bridge.traces.names import split_heading
+from bridge.traces.names import is_date_name, split_heading
 from bridge.traces.options import TraceOptions, setting
 from bridge.traces.tables.cells import EITHER_WAY, Notation, is_number, notation_of, quoted
 from bridge.traces.tables.clock import date_and_time, joined
@@ -132,6 +132,8 @@ class Table:
             return False
         if _COMMENT.match(row.cells[0]) and (self._header.times[0] == 0 or not is_time(time)):
             return False
+        if not time and self._header.times[0] > 0 and is_date_name(self._header.names[0]):
+            time = row.cell(0)  # where "Total" stands in a table that starts with a date
         has_numbers = any(map(is_time, row.cells))
         if has_numbers and not _LABEL.fullmatch(time):
             return True

@@ -108,6 +108,12 @@ def test_a_signal_that_changes_its_unit_is_refused(read):
     assert "changes its unit" in read("t,name,value,unit\n0,p,1,bar\n1,p,9,Pa\n").unreadable["p"]
 
 
+def test_rows_of_several_signals_without_their_names_do_not_pass_in_silence(read):
+    with pytest.raises(InputError, match='"name" is empty at line 3'):
+        read("t,name,value\n0,p,1\n1,,2\n")
+    assert "occurs several times" in read("t,value\n0,1\n0,7\n1,2\n1,8\n").warnings[0]
+
+
 def lvm(*segments, columns="No", separator="\t"):
     text = f"LabVIEW Measurement|\nX_Columns|{columns}\nTime|07:00:00\n***End_of_Header***|\n"
     for clock, start, names, rows in segments:

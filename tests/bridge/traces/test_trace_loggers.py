@@ -79,6 +79,8 @@ def test_times_of_day_in_a_sheet_go_on_past_midnight(tmp_path, rows):
 
 
 SCALE = {"a": 0.5, "b": 10}
+STATES = {"val_0": 0, "text_0": b"P", "val_1": 2, "text_1": b"N"}
+STATES |= {"val_2": 4, "text_2": b"D", "val_3": 255, "text_3": b"R"}
 
 
 @pytest.mark.parametrize(
@@ -93,6 +95,7 @@ SCALE = {"a": 0.5, "b": 10}
             | {"lower_1": 251, "upper_1": 255, "text_1": b"Error"},
             [10, 11, 12],
         ),
+        ("4.10", STATES | {"default_addr": {"a": 1, "b": 0}}, [0, 2, 255, 4]),
         ("3.30", {"lower_0": 251, "upper_0": 255, "text_0": b"not available"}, [0, 2, 4]),
         ("4.10", {"val_0": 2, "text_0": b"Fault", "default_addr": b"other"}, [0, 2, 255, 4]),
     ],

@@ -178,3 +178,21 @@ def test_only_a_long_gap_within_the_run_is_warned_of(time, stop, gap):
     warnings = gap_warnings({"u": column, "v": column}, 0, stop, 0.1)
     assert len(warnings) == bool(gap)
     assert all('"u", "v"' in warning and gap in warning for warning in warnings)
+
+
+def test_a_spreadsheets_dates_as_numbers_are_not_taken_for_seconds_in_silence(read, times):
+    cells = ("45800,3333333333", "45800,3340277778")
+    assert times(*cells, heading="Date") == [0, 60]
+    assert 'time_unit = "d"' in read("time;x\n{};1\n{};2\n".format(*cells)).warnings[0]
+    assert times(*cells, time_unit="d", from_first_row=True) == pytest.approx([0, 60], abs=1e-4)
+    with pytest.raises(InputError, match="which is no date"):
+        times(20250613, 20250614, heading="Date")
+
+
+def test_what_may_be_an_unknown_unit_of_time_is_warned_of(read):
+    assert "set time_unit" in read("t (ticks),x\n0,1\n", time="t (ticks)").warnings[0]
+
+
+def test_a_total_below_dates_and_times_is_left_out(read):
+    trace = read("Date,Time,x\n2025-06-13,08:00:00,1\nTotal,,1\n")
+    assert trace.columns["x"].values.tolist() == [1]
