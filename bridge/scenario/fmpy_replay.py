@@ -1,11 +1,11 @@
 """One run of one FMU in the terms of `fmpy simulate`: its arguments and its input file."""
 
+import math
 import os
-import shlex
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,14 +13,16 @@ import numpy as np
 from lxml import etree
 
 from bridge.arrays import Floats
-from bridge.errors import InputError, ModelError
+from bridge.errors import Fault, InputError, ModelError
 from bridge.model.system import System
 from bridge.model.variables import Variable
 from bridge.scenario.context import is_continuous
+from bridge.scenario.grid import ROUNDING
 from bridge.scenario.intervention import Intervention
+from bridge.scenario.run import Run, repeat_last_row
 from bridge.scenario.wiring import Wiring
 from bridge.text import as_cell
-from bridge.traces import read_trace
+from bridge.traces import Column, read_trace
 
 _GIVEN = ("input", "parameter")
 _START_SECONDS, _STEP_SECONDS = 60.0, 0.002
@@ -32,6 +34,8 @@ class Inexpressible(Exception):
 
 
 class Replay(NamedTuple):
+    """One run as a command of FMPy."""
+
     arguments: tuple[str, ...]
     inputs: str
     """The text of the input file. Empty where the run needs none."""
@@ -57,7 +61,7 @@ class Translator:
         self, system: System, wiring: Wiring, signals: Sequence[str], actual: Floats
     ) -> None:
         self._wiring, self._actual = wiring, actual
-        _, self._fmu, self._exchange, *_ = wiring.members[0]
+        _, self._fmu, self._exchange, self._tolerance, *_ = wiring.members[0]
         description = etree.parse(self._fmu.folder / "modelDescription.xml")
         self._declared = set(description.xpath("ModelVariables/*/@name", smart_strings=False))
         # FMPy sets only the alias that is declared settable, which here comes last.
@@ -66,10 +70,18 @@ class Translator:
         self._signals = [system.variables[name] for name in signals]
 
     def replay(self, intervention: Intervention) -> Replay:
+        """Raises Inexpressible where FMPy's command line cannot make the run."""
+        for clock in self._fmu.clocks if self._wiring.members[0].clocked else ():
+            if clock.causality == "input":
+                raise Inexpressible(f'FMPy does not tick the input clock "{clock.name}".')
         starts: dict[str, str] = {}
         columns = []
         for written in self._written(intervention):
             name, variable, values = written
+            if variable.causality == "structuralParameter":
+                if (values[:, 0] == variable.starts).all():
+                    continue
+                raise Inexpressible(f'FMPy has no configuration mode in which to set "{name}".')
             moves = bool((values != values[:, :1]).any())
             # FMPy sets start values before FMI 2 allows an input to be set.
             prefers_column = (
@@ -92,37 +104,53 @@ class Translator:
         ]
         return Replay(tuple(arguments), self._table(columns) if columns else "")
 
-    def run(self, intervention: Intervention, ours: Floats, timeout: float) -> Floats:
-        """The signals that FMPy's command line gives. Raises ModelError where it gives none.
+    def run(self, intervention: Intervention, ours: Run, timeout: float, home: Path) -> Run:
+        """The run that FMPy's command line gives in the folder `home`.
 
-        Inputs and parameters are taken from `ours`, since FMPy records them a row late.
+        Where FMPy fails it raises ModelError, unless ours failed too. Inputs and parameters are
+        taken from `ours`, since FMPy records them a row late.
         """
-        replay, grid, signals = self.replay(intervention), self._wiring.grid, ours.copy()
+        if ours.failure and ours.failure.fault in (Fault.DISCARD, Fault.TIMEOUT):
+            raise Inexpressible("The run hangs or discards a step, so FMPy would never end it.")
+        replay, grid = self.replay(intervention), self._wiring.grid
         with tempfile.TemporaryDirectory(prefix="fmucause-") as folder:
             inputs, outputs = Path(folder, "input.csv"), Path(folder, "output.csv")
             inputs.write_text(replay.inputs, encoding="utf-8")
             timeout += _START_SECONDS + _STEP_SECONDS * grid.steps
-            self._call(replay.command(inputs, outputs), folder, timeout)
+            if error := self._call(replay.command(inputs, outputs), home, folder, timeout):
+                if ours.failure:
+                    return ours._replace(failure=ours.failure._replace(detail=error))
+                compiling = f" First run `fmpy compile` on {self._fmu.path}."
+                advice = compiling if "platform" in error else ""
+                raise ModelError(f"FMPy fails on this run: {error}{advice}")
             try:
-                columns = read_trace(outputs).columns
+                return self._recorded(read_trace(outputs).columns, ours)
             except InputError as error:
                 raise ModelError(f"What FMPy wrote could not be checked: {error}") from None
+
+    def _recorded(self, columns: Mapping[str, Column], ours: Run) -> Run:
+        grid, signals = self._wiring.grid, ours.signals.copy()
+        last_row = grid.steps
         for signal, variable in zip(signals, self._signals, strict=True):
             if self._settable[variable.type, variable.reference].causality in _GIVEN:
                 continue
-            column = columns.get(variable.name)
-            if not column or column.time[-1] < grid.stop - grid.step / 2:
-                raise ModelError(f'FMPy did not record "{variable.name}" to the end of the run.')
-            rows = np.searchsorted(column.time, grid.time - 1e-6 * grid.step)  # before an event
+            if not (column := columns.get(variable.name)):
+                raise ModelError(f'FMPy did not record "{variable.name}".')
+            # Where the FMU ends the run, the row that follows has its last values.
+            reached = math.ceil((column.time[-1] - grid.start) / grid.step - ROUNDING)
+            last_row = min(last_row, reached)
+            rows = np.searchsorted(column.time, grid.time - ROUNDING * grid.step)  # before an event
             factor, offset = variable.sign
             signal[:] = factor * column.values.take(rows, mode="clip") + offset
-        return signals
+        repeat_last_row(signals, last_row)
+        return Run(signals, last_row)
 
-    def _call(self, command: list[str], folder: str, timeout: float) -> None:
+    def _call(self, command: list[str], home: Path, folder: str, timeout: float) -> str | None:
+        """Returns the last line of FMPy's error, if it fails."""
         try:
             done = subprocess.run(
                 [sys.executable, "-P", "-m", "fmpy.cli", *command],
-                cwd=folder,
+                cwd=home,
                 env={**os.environ, "TMPDIR": folder},  # FMPy leaves its folder when it fails
                 stdin=subprocess.DEVNULL,
                 capture_output=True,
@@ -132,18 +160,17 @@ class Translator:
             )
         except subprocess.TimeoutExpired:
             raise ModelError(f"FMPy did not finish this run in {timeout:.0f} s.") from None
-        if done.returncode:
-            last = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
-            compiling = f" First run: fmpy compile {shlex.quote(str(self._fmu.path))}"
-            raise ModelError(f"FMPy fails on this run: {last}{compiling * ('platform' in last)}")
+        lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode}"]
+        return lines[-1] if done.returncode else None
 
     def _experiment(self) -> Iterator[str]:
         grid = self._wiring.grid
         yield from ("--start-time", _decimal(grid.start), "--stop-time", _decimal(grid.stop))
         yield from ("--output-interval", _decimal(grid.step))
         if self._exchange:
-            tolerance = f"{(self._fmu.experiment.tolerance or 1e-6) / 100:g}"
-            yield from ("--interface-type", "ModelExchange", "--relative-tolerance", tolerance)
+            yield from ("--interface-type", "ModelExchange")
+        if self._exchange or self._wiring.options.solver_tolerance:
+            yield from ("--relative-tolerance", f"{self._tolerance:g}")
 
     def _written(self, intervention: Intervention) -> Iterator[_Written]:
         """The inputs, and the parameters and start values that are given or forced."""
@@ -151,12 +178,12 @@ class Translator:
         segments = wiring.segments(intervention, self._actual)
         touched = wiring.given | {segment.slot for segment in segments}
         bases = {drive.slot: drive.base for drive in wiring.drives}
-        for transfer in (*wiring.parameters, *wiring.inputs):
+        for transfer in (*wiring.structural, *wiring.parameters, *wiring.inputs):
             slots = range(transfer.slot, transfer.slot + transfer.size)
             if transfer in wiring.inputs or not touched.isdisjoint(slots):
                 values = np.array([np.broadcast_to(bases[s], wiring.grid.rows) for s in slots])
                 for slot, start, stop, forced in segments:
-                    if slot in slots:
+                    if slot in slots and start >= 0:
                         values[slot - transfer.slot, start:stop] = forced
                 variable = self._settable[transfer.type, transfer.references[0]]
                 yield _Written(self._name(variable), variable, values)

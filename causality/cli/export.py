@@ -18,15 +18,22 @@ def export(
     Example: fmucause export run17.json --out witnesses
     """
     from causality.analysis.analysis_file import located
+    from causality.fixes.repair_result import Repair, load_result_or_repair
     from causality.operations import export as exporting
-    from causality.result import load_result
+    from causality.operations.export_repair import export_repair
 
-    loaded = load_result(result)
-    if not loaded.causes:
-        say(f"{result} has no cause, so there is no witness to export.")
+    loaded = load_result_or_repair(result)
+    if isinstance(loaded, Repair) and not loaded.parameters:
+        say(f"{result} changes no parameter, so there is nothing to export.")
+        return
+    if not (isinstance(loaded, Repair) or loaded.causes or loaded.defects):
+        say(f"{result} has no cause and no defect, so there is no witness to export.")
         return
     with located(result), status_line("Running the actual run") as update:
-        commands, agreed = exporting.export(loaded, out, update)
+        if isinstance(loaded, Repair):
+            commands, agreed = export_repair(loaded, out, update)
+        else:
+            commands, agreed = exporting.export(loaded, out, update)
     show(commands)
     if not agreed:
         raise Exit(Status.FAILED)
