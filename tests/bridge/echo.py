@@ -25,7 +25,11 @@ LAST_STEP = 100
 
 
 def echo(fmi):
-    source, xml = _source(fmi), (_description1 if fmi == 1 else _description3)()
+    return packed("Echo", fmi, _source(fmi), (_description1 if fmi == 1 else _description3)())
+
+
+def packed(name, fmi, source, xml):
+    """An FMU from its C source and its description, built once."""
 
     def build(folder):
         command = ["cc", "-w", "-shared", "-fPIC", "-xc", "-", "-o", folder / "library"]
@@ -33,14 +37,14 @@ def echo(fmi):
         platform = fmpy.platform if fmi == 1 else fmpy.platform_tuple
         members = {
             "modelDescription.xml": xml.encode(),
-            f"binaries/{platform}/Echo{fmpy.sharedLibraryExtension}": (
+            f"binaries/{platform}/{name}{fmpy.sharedLibraryExtension}": (
                 folder / "library"
             ).read_bytes(),
         }
-        write_archive(folder / "Echo.fmu", members)
+        write_archive(folder / f"{name}.fmu", members)
 
     key = hashlib.sha256((source + xml).encode()).hexdigest()[:32]
-    return cached_folder(f"echo-{key}", build) / "Echo.fmu"
+    return cached_folder(f"echo-{key}", build) / f"{name}.fmu"
 
 
 def _source(fmi):
