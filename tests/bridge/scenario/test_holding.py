@@ -36,7 +36,8 @@ def proof(model, needed=None):
 
     def run(held):
         runs.append(held)
-        return model.run(*held, actual=actual)
+        signals = model.run(*held, actual=actual)
+        return signals if signals.shape == actual.shape else None
 
     return prove_holding(model.wiring, actual, run, needed=needed), len(runs)
 

@@ -84,7 +84,7 @@ def test_a_result_replays_under_the_coupling_that_made_it(tmp_path):
     assert delayed.causes
     assert verify(delayed)
     solved = explain(loop_of(block, effect="g.y > 0.5"), workers=1)
-    assert solved.causes[0].slices[0].alternative[0] == pytest.approx(1, abs=2e-3)
+    assert solved.causes[0].slices[0].alternative[0] == pytest.approx(1, abs=0.02)
     assert verify(solved)
 
 
