@@ -20,7 +20,7 @@ _TYPES = (
     *("UInt64", "Boolean", "Bool32"),
 )
 _CALL, _DRIVE, _RECORD = "9Q", "2qQ3d", "q2d"
-_TURN, _STAGE, _LOOP = "13Q2d3q", "4Q2q", "20Q5q2d"
+_TURN, _STAGE, _LOOP = "13Q2d3q", "4Q2q", "21Q5q2d"
 _ONE_VALUE, _MANY_VALUES = struct.Struct("4qd"), struct.Struct("4q")
 
 
@@ -36,6 +36,9 @@ class CompiledLoop(Loop):
         self._failed = np.zeros(1, dtype=np.int64)
         self._shape = (len(wiring.records), wiring.grid.rows)
         self._run = function("loop_run", c_void_p, c_char_p, c_int64, c_int64, c_int64, c_void_p)
+        self._begin = function("loop_begin", c_void_p, c_char_p, c_int64)
+        self._write = function("loop_write_touched", c_void_p, c_void_p, c_int64, c_char_p)
+        self._at_start: dict[int, tuple[int, int]] = {}  # tables, by the id of their transfers
         turns, stages = [self._turn(turn) for turn in wiring.turns], wiring.stages
         unknowns = max(len(stage.unknowns) for stage in stages)
         work = [*np.zeros((5, len(self.slots))), np.zeros(unknowns * (unknowns + 7))]
@@ -45,7 +48,8 @@ class CompiledLoop(Loop):
             *self._calls("Set", wiring.writes),
             *self._drives(wiring.drives),
             *self._table(_RECORD, wiring.records),
-            *map(self._address, (self.slots, self.sent, progress, self._failed, *work)),
+            *map(self._address, (wiring.starts, self.slots, self.sent, progress, self._failed)),
+            *map(self._address, work),
             len(self.slots),
             wiring.grid.rows,
             instances[0].keep_history,
@@ -55,6 +59,19 @@ class CompiledLoop(Loop):
             wiring.grid.step,
         )
         self._pointer, _ = self._table(_LOOP, [fields])
+
+    def begin(self, segments: Sequence[Segment]) -> None:
+        self._begin(self._pointer, _packed(segments), len(segments))
+
+    def write_touched(self, transfers: tuple[Transfer, ...], touched: bytearray) -> None:
+        if not transfers:
+            return
+        if id(transfers) not in self._at_start:
+            calls = (self._call(t.member, f"Set{t.type}", t, running=False) for t in transfers)
+            self._at_start[id(transfers)] = self._table(_CALL, calls)
+        if status := self._write(self._pointer, *self._at_start[id(transfers)], bytes(touched)):
+            member, action = self._actions[self._failed.item()]
+            raise self.instances[member].own_failure(action, status)
 
     def run(
         self, segments: Sequence[Segment], first: int, last: int, signals: Floats
@@ -113,9 +130,12 @@ class CompiledLoop(Loop):
     def _calls(self, verb: str, transfers: Iterable[Transfer]) -> tuple[int, int]:
         return self._table(_CALL, (self._call(t.member, verb + t.type, t) for t in transfers))
 
-    def _call(self, member: int, action: str, transfer: Transfer | None = None) -> tuple[int, ...]:
+    def _call(
+        self, member: int, action: str, transfer: Transfer | None = None, *, running: bool = True
+    ) -> tuple[int, ...]:
         instance = self.instances[member]
-        head = (*instance.entry(action), len(self._actions))
+        entry = instance.entry(action) if running else instance.own_entry(action)
+        head = (*entry, len(self._actions))
         self._actions.append((member, action))
         if transfer is None:
             return (*head, 0, 0, 0, 0, 0)

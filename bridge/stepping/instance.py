@@ -60,7 +60,7 @@ class Instance(abc.ABC):
             os.chdir(directory)
         self.fmi = version(self.fmpy)
         self.clocks = Clocks(self.name, fmu.clocks, self.fmi) if member.clocked else None
-        self._span = (0.0, 0.0)
+        self._experiment: tuple[float | None, float, float] = (None, 0.0, 0.0)
         self._grid: Grid | None = None
         self.instantiate()
 
@@ -71,7 +71,6 @@ class Instance(abc.ABC):
             self.fmpy.component = None
         if not self.fmpy.component:
             raise CallFailed(Fault.ERROR, f"{self.name} could not be instantiated")
-        self.fmi.prepare()
         if self.logging:
             _try(self.fmi.log_everything)
 
@@ -91,20 +90,23 @@ class Instance(abc.ABC):
 
     def reset(self) -> None:
         self.fmpy.reset()
-        self.fmi.prepare()
 
-    def enter_initialisation(self, grid: Grid) -> None:
-        # In Model Exchange the tolerance is CVode's alone: Dymola's FMUs warn when given one.
-        tolerance = None if self.member.model_exchange else self.member.tolerance
+    def set_up(self, grid: Grid) -> None:
+        """Before parameters are set, since 20-sim's FMUs overwrite them in fmi2SetupExperiment."""
         if grid is not self._grid:
-            self._grid, self._span = grid, (grid.start, _end(self.member, grid))
-        self.fmi.enter_initialisation(tolerance, *self._span)
+            # In Model Exchange the tolerance is CVode's alone: Dymola's FMUs warn when given one.
+            tolerance = None if self.member.model_exchange else self.member.tolerance
+            self._grid, self._experiment = grid, (tolerance, grid.start, _end(self.member, grid))
+        self.fmi.set_up(*self._experiment)
+
+    def enter_initialisation(self) -> None:
+        self.fmi.enter_initialisation(*self._experiment)
 
     def exit_initialisation(self, grid: Grid) -> bool:
         """Returns whether the FMU ends the run at once."""
         if self.clocks:
             self.clocks.start(grid.start, ROUNDING * (self.member.own_step or grid.step))
-        self.fmi.exit_initialisation(*self._span)
+        self.fmi.exit_initialisation(*self._experiment)
         self.running = True
         return False
 
@@ -136,12 +138,19 @@ class Instance(abc.ABC):
         self.fmpy.freeFMUState(snapshot)
 
     def entry(self, action: str) -> Entry:
-        """The entry point for `DoStep`, `GetReal`, `SetBoolean` and so on."""
+        """What the compiled loop calls in a run for `DoStep`, `GetReal`, `SetBoolean` and so on."""
+        return self.own_entry(action)
+
+    def failure(self, action: str, status: int) -> CallFailed:
+        """The error for a status that the entry for `action` returned."""
+        return self.own_failure(action, status)
+
+    def own_entry(self, action: str) -> Entry:
+        """The FMU's own function, around which Model Exchange puts its integrator in a run."""
         function, context = address(self.fmi.function(action)), address(self.fmpy.component)
         return Entry(function, context, self.fmi.version)
 
-    def failure(self, action: str, status: int) -> CallFailed:
-        """The error for a status that `action` returned."""
+    def own_failure(self, action: str, status: int) -> CallFailed:
         call = f"{self.fmi.name(action)} of {self.name}"
         if status == Halt.RETURNED_EARLY:
             return CallFailed(Fault.ERROR, f"{call} returned early, which it was not allowed to")

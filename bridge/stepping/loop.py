@@ -23,6 +23,15 @@ class Loop:
         self.sent = wiring.starts.copy()
         """What the instances hold for each slot that is written."""
 
+    def begin(self, segments: Sequence[Segment]) -> None:
+        """Give the slots the values with which a run is initialised."""
+        self.slots[:] = self.sent[:] = self.wiring.starts
+        self.drive(self.wiring.drives, segments, 0)
+
+    def write_touched(self, transfers: tuple[Transfer, ...], touched: bytearray) -> None:
+        """Before a run: write those of the wiring's parameters or inputs that were ever set."""
+        self.write(touching(transfers, touched))
+
     def run(
         self, segments: Sequence[Segment], first: int, last: int, signals: Floats
     ) -> int | None:
@@ -152,6 +161,11 @@ class Loop:
         member, instance = self.wiring.members[turn.member], self.instances[turn.member]
         steps = (member.step(number, self.wiring.grid) for number in self._steps_due(turn, row))
         return any(instance.step(time, size) for time, size in steps)
+
+
+def touching(transfers: Iterable[Transfer], touched: bytearray) -> list[Transfer]:
+    """Those with a slot that is marked in `touched`."""
+    return [each for each in transfers if any(touched[each.slot : each.slot + each.size])]
 
 
 def unsolved(connections: str) -> CallFailed:

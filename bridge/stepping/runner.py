@@ -15,6 +15,7 @@ from bridge.stepping.compiled_loop import CompiledLoop
 from bridge.stepping.fmi.callbacks import FATAL
 from bridge.stepping.instance import CoSimulation, Instance
 from bridge.stepping.loop import Loop
+from bridge.stepping.native import address
 from bridge.stepping.start import Starter
 
 _SNAPSHOTS_KEPT = 64
@@ -121,8 +122,9 @@ class Runner:
 
     def _begin(self, segments: list[Segment], signals: Floats, actual: Floats | None) -> int:
         """Bring the instances to the latest row up to which this run is the actual run."""
-        target = min((each.start for each in segments), default=0) - self._rows_ahead
-        if target <= 0 or not self._shortcuts.snapshots or actual is None:
+        starts = [each.start for each in segments] if self._shortcuts.snapshots else []
+        target = min(starts) - self._rows_ahead if starts else 0
+        if target <= 0 or actual is None:
             self._start(segments, signals)
             return 0
         # Few FMUs can have been tested on a rollback after they have ended a run.
@@ -157,10 +159,12 @@ class Runner:
             for instance in self._instances:
                 instance.reset()
         else:
+            before = [address(instance.fmpy.component) for instance in self._instances]
             for instance in self._instances:
                 instance.free()
                 instance.instantiate()
-            self._loop = self._new_loop()
+            if before != [address(instance.fmpy.component) for instance in self._instances]:
+                self._loop = self._new_loop()  # whose tables point to the instances
 
     def _end_run(self) -> None:
         while self._snapshots:

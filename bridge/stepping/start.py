@@ -6,7 +6,7 @@ from bridge.errors import listing
 from bridge.scenario.wiring import INITIALISATION, Segment, Transfer, Wiring
 from bridge.stepping.fixed_point import solve
 from bridge.stepping.fmi.callbacks import WARNING, log
-from bridge.stepping.loop import Loop, unsolved
+from bridge.stepping.loop import Loop, touching, unsolved
 
 
 class Starter:
@@ -17,34 +17,32 @@ class Starter:
 
     def __init__(self, wiring: Wiring) -> None:
         self._wiring = wiring
-        self._touched: set[int] = set()
-        self._transfers: list[list[Transfer]] = [[], [], []]
-        self._touch(set(wiring.given))
+        self._touched = bytearray(slot in wiring.given for slot in range(len(wiring.starts)))
 
     def remember(self, segments: Sequence[Segment]) -> None:
         """Note the slots that a run writes."""
-        self._touch({segment.slot for segment in segments})
+        for segment in segments:
+            self._touched[segment.slot] = True
 
     def start(self, loop: Loop, segments: Sequence[Segment]) -> bool:
         """Take new or reset instances to row 0. Returns whether an FMU ends the run there."""
         wiring, instances = self._wiring, loop.instances
-        segments = [
-            *(each for each in segments if each.start == 0),
-            *(s._replace(start=0, stop=1) for s in segments if s.start == INITIALISATION),
+        segments = [each for each in segments if each.start == 0] + [
+            Segment(each.slot, 0, 1, each.values)
+            for each in segments
+            if each.start == INITIALISATION
         ]
         self.remember(segments)
-        structural, parameters, inputs = self._transfers
-        loop.slots[:] = loop.sent[:] = wiring.starts
-        loop.drive(wiring.drives, segments, 0)
-        for member in dict.fromkeys(each.member for each in structural):
-            instances[member].fmpy.enterConfigurationMode()
-            loop.write(each for each in structural if each.member == member)
-            instances[member].fmpy.exitConfigurationMode()
-        loop.write(parameters)
+        loop.begin(segments)
+        if wiring.structural:
+            self._configure(loop)
+        for instance in instances:
+            instance.set_up(wiring.grid)
+        loop.write_touched(wiring.parameters, self._touched)
         self._write_strings(loop, inputs=False)
         for instance in instances:
-            instance.enter_initialisation(wiring.grid)
-        loop.write(inputs)
+            instance.enter_initialisation()
+        loop.write_touched(wiring.inputs, self._touched)
         self._write_strings(loop, inputs=True)
         if wiring.outputs:
             self._connect(loop, segments)
@@ -105,14 +103,13 @@ class Starter:
         message = f"The loop through {names} has no solution at the start, so row 0 is in doubt."
         log(None, WARNING, None, message.encode())
 
-    def _touch(self, slots: set[int]) -> None:
-        if slots <= self._touched:
-            return
-        self._touched |= slots
-        self._transfers = [
-            [t for t in transfers if not self._touched.isdisjoint(range(t.slot, t.slot + t.size))]
-            for transfers in (self._wiring.structural, self._wiring.parameters, self._wiring.inputs)
-        ]
+    def _configure(self, loop: Loop) -> None:
+        for member, instance in enumerate(loop.instances):
+            own = [each for each in self._wiring.structural if each.member == member]
+            if transfers := touching(own, self._touched):
+                instance.fmpy.enterConfigurationMode()
+                loop.write(transfers)
+                instance.fmpy.exitConfigurationMode()
 
     def _write_strings(self, loop: Loop, *, inputs: bool) -> None:
         for variable, text in self._wiring.strings:

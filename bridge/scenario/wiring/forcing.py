@@ -1,6 +1,6 @@
 """From what is forced on variables to what their slots take, row by row."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,10 @@ def in_slots(
             end = stop
         if isinstance(values, Recorded):
             lag = lag if values.lag is None else values.lag
-            segments += _following(handle, values.signal, start, stop, lag)
+            if handle.switch and start == 0:
+                segments.append(handle.value.segment(INITIALISATION, 0, values.signal.item(0)))
+            if handle.is_state and lag:
+                segments += _within_steps(handle.value, values.signal, start, stop)
             if handle.shown and not lag:  # or the FMU would show the last step's value again
                 overridable.append(handle.shown.segment(stop, stop + 1, values.signal.item(stop)))
             values = _rows(values.signal, start + lag, end + lag)
@@ -90,17 +93,13 @@ def in_slots(
     return overridable + segments
 
 
-def _following(
-    handle: Handle, signal: Floats, start: int, stop: int, lag: int
-) -> Iterator[Segment]:
-    """What it takes to follow a recorded signal, beside a value for each step."""
-    if handle.switch and start == 0:
-        yield handle.value.segment(INITIALISATION, 0, signal.item(0))
-    if handle.is_state and lag:
-        slot, factor, _ = handle.value
-        rise, bend = _parabolas(factor * signal[start : stop + 1])
-        yield Segment(slot + 1, start, stop, rise + bend)
-        yield Segment(slot + 2, start, stop, bend)
+def _within_steps(state: Record, signal: Floats, start: int, stop: int) -> list[Segment]:
+    """The slope and the bend with which a state goes from each row of a signal to the next."""
+    rise, bend = _parabolas(state.factor * signal[start : stop + 1])
+    return [
+        Segment(state.slot + 1, start, stop, rise + bend),
+        Segment(state.slot + 2, start, stop, bend),
+    ]
 
 
 def _parabolas(rows: Floats) -> tuple[Floats, Floats]:

@@ -39,7 +39,6 @@ class Fmi2:
 
     def __init__(self, binding: Any) -> None:
         self.fmpy = binding
-        self._waiting: list[tuple[str, Sequence[int], Sequence[Any]]] | None = None
 
     def name(self, action: str) -> str:
         """The name of the function for `action`, such as `DoStep` or `GetReal`."""
@@ -57,28 +56,20 @@ class Fmi2:
     def log_everything(self) -> None:
         self.fmpy.setDebugLogging(True, [])
 
-    def prepare(self) -> None:
-        """After instantiating or resetting, and before any value is set."""
-        self._waiting = []  # for fmi2SetupExperiment, in which 20-sim's FMUs overwrite values
+    def set_up(self, tolerance: float | None, start: float, stop: float) -> None:
+        self.fmpy.setupExperiment(tolerance, start, stop)
 
     def enter_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
-        self.fmpy.setupExperiment(tolerance, start, stop)
-        waiting, self._waiting = self._waiting, None
-        for arguments in waiting or ():
-            self.set(*arguments)
         self.fmpy.enterInitializationMode()
 
-    def exit_initialisation(self, start: float, stop: float) -> None:
+    def exit_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
         self.fmpy.exitInitializationMode()
 
     def get(self, type_: str, references: Sequence[int], size: int) -> Any:
         return getattr(self.fmpy, f"get{type_}")(references)
 
     def set(self, type_: str, references: Sequence[int], values: Sequence[Any]) -> None:
-        if self._waiting is None:
-            getattr(self.fmpy, f"set{type_}")(references, values)
-        else:
-            self._waiting.append((type_, references, values))
+        getattr(self.fmpy, f"set{type_}")(references, values)
 
     def step(self, time: float, step: float, keep_history: bool) -> bool:
         """Take a step of Co-Simulation. Returns whether the FMU ends the simulation."""
@@ -120,14 +111,14 @@ class Fmi1(Fmi2):
     def log_everything(self) -> None:
         pass
 
-    def prepare(self) -> None:
+    def set_up(self, tolerance: float | None, start: float, stop: float) -> None:
         for action in ("DoStep", "InitializeSlave"):  # FMPy takes their status for text
             self.function(action).restype = ctypes.c_int
 
     def enter_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
         pass
 
-    def exit_initialisation(self, start: float, stop: float) -> None:
+    def exit_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:
         self.fmpy.initialize(start, stop)
 
     def step(self, time: float, step: float, keep_history: bool) -> bool:
@@ -151,7 +142,7 @@ class Fmi3(Fmi2):
     def instantiate(self, logging: bool, **flags: bool) -> None:
         self.fmpy.instantiate(logMessage=log, loggingOn=logging, **flags)
 
-    def prepare(self) -> None:
+    def set_up(self, tolerance: float | None, start: float, stop: float) -> None:
         pass
 
     def enter_initialisation(self, tolerance: float | None, start: float, stop: float) -> None:

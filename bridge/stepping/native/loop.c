@@ -176,6 +176,23 @@ static int take_stages(const Loop *loop, int64_t row, bool *ended) {
     return OK;
 }
 
+/* As Loop.begin. */
+EXPORT int loop_begin(const Loop *loop, const Segment *segments, int64_t n_segments) {
+    memcpy(loop->slots, loop->starts, loop->n_slots * sizeof(double));
+    memcpy(loop->sent, loop->starts, loop->n_slots * sizeof(double));
+    arrange(loop, segments, n_segments, 0);
+    FOR_EACH(Drive, each, loop->drives) drive(loop, each, 0);
+    return OK;
+}
+
+/* As Loop.write_touched. */
+EXPORT int loop_write_touched(const Loop *loop, const Call *calls, int64_t count,
+                              const bool *touched) {
+    for (const Call *call = calls; call < calls + count; call++)
+        if (memchr(touched + call->slot, true, call->size)) TRY(write_one(loop, call));
+    return OK;
+}
+
 /* As Loop.run. Returns OK, TERMINATED for an end on purpose, or why it failed. */
 EXPORT int loop_run(const Loop *loop, const Segment *segments, int64_t n_segments, int64_t first,
                     int64_t last, double *signals) {

@@ -53,6 +53,7 @@ typedef struct {
     Calls writes;
     LIST(Drive) drives;
     LIST(Record) records;
+    const double *starts;
     double *slots, *sent;
     volatile int64_t *progress;
     int64_t *failed; /* the number of the call or the stage that last failed */

@@ -187,7 +187,8 @@ def tampered(fmi, compiled, folder, action, after):
 
     with mock.patch.object(Fmi2, "__init__", tamper):
         instance = exchange.ModelExchange(Member("", system.fmus[0], True, 1e-8), compiled=compiled)
-    instance.enter_initialisation(SECOND)
+    instance.set_up(SECOND)
+    instance.enter_initialisation()
     yield instance, system.variables
     instance.free()
 
