@@ -11,14 +11,15 @@ import attrs
 import numpy as np
 import pytest
 
-from causality import Analysis, InputError, explain
+from causality import Analysis, InputError, diagnose, explain
 from causality.analysis.analysis_file import to_table
 from causality.analysis.provenance import hashes
-from causality.findings.records import Cause, Run, Verdict
+from causality.findings.records import ActualRun, Cause, Verdict
 from causality.findings.slices import ForcedSlice, HeldSlice
 from causality.operations.export import export
 from causality.result import Result
 from fmus.build import build_fmu
+from tests.bridge.sampler import periodic, sampler
 from tests.support import example, fmucause, small_model
 
 KINDS = Path(__file__).parents[2] / "models" / "kinds.c"
@@ -58,7 +59,7 @@ def result_with(analysis, *witnesses):
         simulations=0,
         seconds=0,
         causes=causes,
-        run=Run(start=0, stop=1, step=0.1),
+        run=ActualRun(start=0, stop=1, step=0.1, coupling="direct"),
         analysis=to_table(analysis),
         hashes=hashes(analysis),
     )
@@ -170,3 +171,55 @@ def test_coupled_fmus_changed_files_and_taken_names_are_refused(tmp_path):
     (tmp_path / "cause-1-output.csv").write_text("mine")
     with pytest.raises(InputError, match=r"already holds cause-1-output\.csv"):
         export(result, tmp_path)
+
+
+def tank(equations, **more):
+    declarations = (
+        'PARAMETER(Real, k, "", .start = 0.25) INPUT(Real, u, "", .start = 1) OUTPUT(Real, y, "")'
+    )
+    fmu = small_model(declarations, f"m->y += h * m->k * m->u; {equations}", stop_time=1)
+    return Analysis(fmu=fmu, effect="y > 0.5", parameters={"k": 1}, **more)
+
+
+def test_a_defect_is_exported_with_its_normal_course(tmp_path):
+    result = diagnose(tank(""), workers=1)
+    text, agreed = export(result, tmp_path)
+    assert agreed
+    assert "# Defect 1, k, back to normal\n# In FMPy the failure does not occur." in text
+    assert replayed(tmp_path / "defect-1.sh")["y"][-1] == pytest.approx(0.25)
+
+
+def test_a_run_that_the_fmu_ends_and_the_solver_tolerance_are_exported(tmp_path):
+    analysis = tank(
+        "m->terminate = m->y > 0.55;", suspects={"k": {"min": 0, "max": 1}}, solver_tolerance=1e-7
+    )
+    text, agreed = export(result_with(analysis, [forced("k", 0, 1, 0.4)]), tmp_path)
+    assert agreed
+    assert "--relative-tolerance 1e-07" in text
+    assert replayed(tmp_path / "actual.sh")["time"][-1] == pytest.approx(0.6)
+
+
+def test_a_failure_of_the_fmu_shows_in_fmpy_too(tmp_path):
+    suspects = {"fail": {"min": 0, "max": 2}}
+    analysis = Analysis(
+        fmu=sampler(), effect="fails()", parameters={"fail": 0.5}, suspects=suspects
+    )
+    text, agreed = export(result_with(analysis, [forced("fail", 0, 1, 2)]), tmp_path)
+    assert agreed
+    assert "# In FMPy the run fails too (" in text
+
+
+@pytest.mark.parametrize(
+    ("clock", "parameters", "why"),
+    [
+        (periodic(0.5), {}, 'input clock "tick"'),
+        (None, {"scale": 2}, 'mode in which to set "scale"'),
+    ],
+)
+def test_what_fmpy_cannot_do_is_not_exported(tmp_path, clock, parameters, why):
+    suspects = {"u": {"min": 0, "max": 1}}
+    analysis = Analysis(
+        fmu=sampler(clock), effect="u > 0", parameters=parameters, suspects=suspects
+    )
+    with pytest.raises(InputError, match=why):
+        export(result_with(analysis, [forced("u", 0, 0.1, 0)]), tmp_path)
