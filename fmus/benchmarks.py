@@ -34,6 +34,11 @@ class System:
     def fmu(self, *, fmi: int = 2) -> Path:
         return build_fmu(MODELS / f"{self.family}.c", fmi=fmi, defines=self.defines)
 
+    def hidden_faults_fmu(self, *, faulty: bool) -> Path:
+        """Without the mutation's variables. A `faulty` one reads its mutations from a file."""
+        defines = {**self.defines, "HIDDEN_FAULTS": int(faulty)}
+        return build_fmu(MODELS / f"{self.family}.c", defines=defines)
+
     @functools.cached_property
     def _description(self) -> Any:
         import fmpy

@@ -1,5 +1,6 @@
 """What departs from normal and cannot be forced: observed, and not proved to matter."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
@@ -84,9 +85,12 @@ def _text(variable: Variable, value: float) -> str:
 
 
 def _advice(problem: Problem, router: Router, variable: Variable) -> str:
+    variables = problem.model.system.variables
+    # A derivative is reached through its state.
+    variable = variables.get(re.sub(r"der\((.*)\)$", r"\1", variable.name), variable)
     route, name = router.find(variable), variable.name
     if route and (problem.analysis.suspects or route.kind is RouteKind.STATE):
-        return "Add it to [suspects]."
+        return f"Add {name} to [suspects]."
     if variable.variability in ("constant", "fixed", "tunable"):
         return "Export the model with it, or what it is computed from, as a parameter."
     exchange = ", or export the model for Model Exchange" if variable.state is not None else ""

@@ -4,6 +4,9 @@
 
 #if DECLARATIONS
 
+INPUT(Real, portion, "Size of the meal", .start = 1)
+PARAMETER(Real, volume, "Volume in which insulin spreads", .start = 12)
+PARAMETER(Real, dosing, "Factor on the pump's law", .start = 1)
 BENCHMARK_STATE(G, "Plasma glucose", .min = -4.5, .max = 30)
 BENCHMARK_STATE(X, "Insulin action", .min = -0.01, .max = 0.03)
 BENCHMARK_STATE(I, "Plasma insulin", .min = -15, .max = 50)
@@ -33,8 +36,8 @@ static void calculate(Model *m) {
     schedule_mutation(m);
     SAMPLE(G), SAMPLE(X), SAMPLE(I);
     if (m->at_event) m->high = m->G >= 6;
-    SIGNAL(u, infusion(m));
-    SIGNAL(meal, t < 30 ? t / 60 : t < 120 ? (120 - t) / 180 : 0);
+    SIGNAL(u, m->dosing * infusion(m));
+    SIGNAL(meal, m->portion * (t < 30 ? t / 60 : t < 120 ? (120 - t) / 180 : 0));
     SIGNAL(p1, 0.01), SIGNAL(p2, 0.025), SIGNAL(p3, 1.3e-5);
     SIGNAL(n, 0.093), SIGNAL(Gb, 4.5), SIGNAL(Ib, 15);
 }
@@ -42,7 +45,7 @@ static void calculate(Model *m) {
 static void derivatives(Model *m) {
     m->der_G_state = -m->p1 * m->G_state - LIVE(X) * (m->G_state + m->Gb) + m->meal;
     m->der_X_state = -m->p2 * m->X_state + m->p3 * LIVE(I);
-    m->der_I_state = -m->n * (m->I_state + m->Ib) + m->u / 12;
+    m->der_I_state = -m->n * (m->I_state + m->Ib) + m->u / m->volume;
     m->excess = crossing(m->G - 6, m->high);
 }
 

@@ -1,6 +1,31 @@
 /* The benchmarks' mutation hook: fixed parameters corrupt one signal during one window of time.
  * An override port comes after the mutation, so forcing the signal undoes it. */
-#if DECLARATIONS
+#if !DECLARATIONS
+
+enum { STUCK = 1, OFFSET, GAIN };
+
+static Integer reference_of_port(Integer number) {
+    /* PORT declares an output that is followed at once by its inputs. */
+    FOR_EACH(v) if (v > variables && v->kind == KIND_INPUT && v[-1].kind == KIND_OUTPUT)
+        if (--number == 0) return (Integer)v[-1].offset;
+    return 0;
+}
+
+static inline double corrupt(double value, Integer kind, double amount) {
+    return kind == STUCK ? amount : kind == OFFSET ? value + amount : value * amount;
+}
+
+#define SIGNAL(id, value) ASSIGN(m, id, mutate(m, offsetof(Model, id), value))
+
+/* Other equations read a state through LIVE, which follows it within a step. */
+#define SAMPLE(id) (SHIFT(id) = SIGNAL(id, m->id##_state) - m->id##_state)
+#define LIVE(id) (m->id##_state + SHIFT(id))
+
+#endif
+
+#ifdef HIDDEN_FAULTS
+#include "hidden_faults.h"
+#elif DECLARATIONS
 
 PARAMETER(Integer, mutated, "Which port's signal, counted from 1; 0 for none",
           .name = "mutation.variable", .min = 0)
@@ -17,15 +42,6 @@ LOCAL(Integer, victim, "Value reference of the signal being mutated now", .name 
 
 #else
 
-enum { STUCK = 1, OFFSET, GAIN };
-
-static Integer reference_of_port(Integer number) {
-    /* PORT declares an output that is followed at once by its inputs. */
-    FOR_EACH(v) if (v > variables && v->kind == KIND_INPUT && v[-1].kind == KIND_OUTPUT)
-        if (--number == 0) return (Integer)v[-1].offset;
-    return 0;
-}
-
 static void schedule_mutation(Model *m) {
     if (!m->at_event) return;
     const double now = m->time + 1e-9;
@@ -35,15 +51,9 @@ static void schedule_mutation(Model *m) {
 }
 
 static inline double mutate(const Model *m, size_t reference, double value) {
-    if (reference != (size_t)m->victim) return value;
-    return m->mutation == STUCK ? m->amount
-           : m->mutation == OFFSET ? value + m->amount : value * m->amount;
+    return reference == (size_t)m->victim ? corrupt(value, m->mutation, m->amount) : value;
 }
 
-#define SIGNAL(id, value) ASSIGN(m, id, mutate(m, offsetof(Model, id), value))
-
-/* Other equations read a state through LIVE, which follows it within a step. */
-#define SAMPLE(id) (m->id##_shift = SIGNAL(id, m->id##_state) - m->id##_state)
-#define LIVE(id) (m->id##_state + m->id##_shift)
+#define SHIFT(id) m->id##_shift
 
 #endif

@@ -4,6 +4,9 @@
 
 #if DECLARATIONS
 
+INPUT(Real, push, "Force on the first coordinate")
+PARAMETER(Real, pull, "Force of the switch on the first coordinate", .start = 1.4)
+PARAMETER(Real, rate, "Inverse time constant of each filter", .start = 5)
 BENCHMARK_STATE(x, "First coordinate", .start = 0.25, .min = -1, .max = 1)
 BENCHMARK_STATE(y, "Second coordinate", .min = -1, .max = 1)
 #define FILTER(f, source) BENCHMARK_STATE(f, #source ", filtered", .min = -1, .max = 1)
@@ -28,9 +31,9 @@ static void calculate(Model *m) {
 }
 
 static void derivatives(Model *m) {
-    m->der_x_state = -2 * m->x_state + 1.4 * m->s;
+    m->der_x_state = -2 * m->x_state + m->pull * m->s + m->push;
     m->der_y_state = -m->y_state - 0.7 * m->s;
-#define FILTER(f, source) m->der_##f##_state = 5 * (LIVE(source) - m->f##_state);
+#define FILTER(f, source) m->der_##f##_state = m->rate * (LIVE(source) - m->f##_state);
     CHAIN
     m->side = crossing(side(m), m->s > 0);
 }

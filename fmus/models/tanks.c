@@ -5,6 +5,8 @@
 
 #if DECLARATIONS
 
+INPUT(Real, supply, "Factor on the flows from the pumps' voltage", .start = 1)
+PARAMETER(Real, area, "Cross-section of each tank", .start = 1)
 BENCHMARK_STATE(h1, "Level of tank 1", .start = 25, .min = 0, .max = 40)
 BENCHMARK_STATE(h2, "Level of tank 2", .start = 25, .min = 0, .max = 40)
 PORT(Boolean, p1, "Pump 1 runs")
@@ -94,7 +96,7 @@ static void calculate(Model *m) {
 }
 
 static void derivatives(Model *m) {
-    m->der_h1_state = m->full ? 0 : m->inflow;
+    m->der_h1_state = m->full ? 0 : m->supply * m->inflow / m->area;
     m->der_h2_state = -m->der_h1_state;
     m->room = m->full ? -1 : room(m);
 }

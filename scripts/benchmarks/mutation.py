@@ -76,7 +76,7 @@ class Subject:
     def mutants(self, count: int, seed: str | None = None) -> list[Mutant]:
         """The first draws that show the effect."""
         with Model(self._fmu, workers=1) as model:
-            draws = _draws(self._system, seed or f"mutants {self._system.family}")
+            draws = mutant_draws(self._system, seed or f"mutants {self._system.family}")
             shown = (each for each in draws if self._shows_effect(model, each))
             return list(itertools.islice(shown, count))
 
@@ -108,7 +108,7 @@ class Subject:
             return bool(effect_holds(problem, simulator.actual_run))
 
 
-def _draws(system: System, seed: str) -> Iterator[Mutant]:
+def mutant_draws(system: System, seed: str) -> Iterator[Mutant]:
     rng = random.Random(seed)
     steps = round(system.stop_time / system.step_size)
     while True:
