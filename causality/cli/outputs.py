@@ -1,4 +1,4 @@
-"""Where the result of `explain` or `diagnose` goes: the terminal, a JSON file and a report."""
+"""Where the result of a command goes: the terminal, a JSON file and a report."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,6 +9,7 @@ from bridge.errors import InputError
 from causality.cli.terminal import Status, show, warn
 
 if TYPE_CHECKING:
+    from causality.fixes.repair_result import Repair
     from causality.result import Result
 
 
@@ -26,10 +27,16 @@ class Outputs:
             check_writable(output, inputs)
 
     def deliver(self, result: "Result", *, fail_on_effect: bool) -> None:
+        """Warn, write, and exit with the status that the result calls for."""
+        warn(each for each in result.warnings if self._prints_json or each != result.step_doubt)
+        self.write(result)
+        if fail_on_effect and result.effect_occurred:
+            raise Exit(Status.EFFECT_OCCURRED)
+
+    def write(self, result: "Result | Repair") -> None:
         """A file that cannot be written costs neither the other one nor the printed result."""
         from causality.findings.result_file import to_json
 
-        warn(each for each in result.warnings if self._prints_json or each != result.step_doubt)
         errors = []
         for path, save in ((self._json, result.save), (self._report, result.save_report)):
             try:
@@ -42,5 +49,3 @@ class Outputs:
             raise InputError("\n".join(errors))
         if result.stopped_by == "interrupt":
             raise Exit(Status.INTERRUPTED)
-        if fail_on_effect and result.effect_occurred:
-            raise Exit(Status.EFFECT_OCCURRED)

@@ -109,7 +109,12 @@ def recorded_analysis(result: Result) -> Analysis:
     analysis = from_table(result.analysis, Path)
     model = analysis.fmu or next(iter(analysis.fmus.values()))
     folder = analysis.folder or model.parent
-    return attrs.evolve(analysis, coupling=result.run.coupling, folder=folder)
+    return attrs.evolve(
+        analysis,
+        coupling=result.run.coupling,
+        folder=folder,
+        step_size=analysis.step_size or result.run.step,
+    )
 
 
 def _changed_files(result: Result, analysis: Analysis) -> list[str]:
