@@ -182,7 +182,7 @@ class Translator:
             slots = range(transfer.slot, transfer.slot + transfer.size)
             if transfer in wiring.inputs or not touched.isdisjoint(slots):
                 values = np.array([np.broadcast_to(bases[s], wiring.grid.rows) for s in slots])
-                for slot, start, stop, forced in segments:
+                for slot, start, stop, forced, *_ in segments:
                     if slot in slots and start >= 0:
                         values[slot - transfer.slot, start:stop] = forced
                 variable = self._settable[transfer.type, transfer.references[0]]

@@ -24,26 +24,40 @@ class Recorded:
     """In place of that of the variable's route."""
 
 
+@attrs.frozen(eq=False)
+class Following:
+    """On each step, `factor` times the value that another signal has then, plus an offset.
+
+    Unlike values that are fixed beforehand, this leaves a feedback loop closed.
+    """
+
+    signal: int
+    """Its place among the recorded signals. It must be one that the forcing does not set."""
+    factor: float
+    offsets: Floats
+
+
 class Forcing(NamedTuple):
     """`variable` takes `values` on the steps from `start` up to, but without, `stop`.
 
-    `values` is one number, a curve, an array with an entry per step, a recorded signal, or None,
-    which holds the variable at its actual values. The last step's value also fills the last row.
+    `values` is one number, a curve, an array with an entry per step, a recorded signal, a signal to
+    follow, or None, which holds the variable at its actual values. The last step's value also
+    fills the last row.
     """
 
     variable: str
     start: int
     stop: int
-    values: float | Curve | Floats | Recorded | None
+    values: float | Curve | Floats | Recorded | Following | None
 
 
 Intervention = tuple[Forcing, ...]
 """The empty intervention gives the actual run."""
 
 
-def sample(values: float | Curve | Floats | Recorded, steps: int) -> Floats:
+def sample(values: float | Curve | Floats | Recorded | Following, steps: int) -> Floats:
     """One value per step. A curve's ends lie on the first and the last step."""
-    assert not isinstance(values, Recorded), "which of its rows a step takes depends on the route"
+    assert not isinstance(values, Recorded | Following), "they depend on the route, or on the run"
     if isinstance(values, np.ndarray):
         return np.ascontiguousarray(values, dtype=np.float64)
     if not isinstance(values, tuple):

@@ -21,7 +21,7 @@ _TYPES = (
 )
 _CALL, _DRIVE, _RECORD = "9Q", "2qQ3d", "q2d"
 _TURN, _STAGE, _LOOP = "13Q2d3q", "4Q2q", "21Q5q2d"
-_ONE_VALUE, _MANY_VALUES = struct.Struct("4qd"), struct.Struct("4q")
+_ONE_VALUE, _MANY_VALUES = struct.Struct("5q2d"), struct.Struct("5qd")
 
 
 class CompiledLoop(Loop):
@@ -156,11 +156,12 @@ class CompiledLoop(Loop):
 
 def _packed(segments: Sequence[Segment]) -> bytes:
     parts = []
-    for slot, start, stop, values in segments:
+    for slot, start, stop, values, source, factor in segments:
         if isinstance(values, float):
-            parts.append(_ONE_VALUE.pack(slot, start, stop, 1, values))
+            parts.append(_ONE_VALUE.pack(slot, start, stop, 1, source, factor, values))
         elif values.nbytes == 8 * (stop - start):
-            parts += [_MANY_VALUES.pack(slot, start, stop, len(values)), values.tobytes()]
+            head = _MANY_VALUES.pack(slot, start, stop, len(values), source, factor)
+            parts += [head, values.tobytes()]
         else:
             raise ValueError("a segment does not fit its steps")
     return b"".join(parts)

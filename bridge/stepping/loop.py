@@ -70,15 +70,13 @@ class Loop:
             self.slots[slot : slot + size] = self.instances[member].get(type_, references, size)
 
     def drive(self, drives: Iterable[Drive], segments: Sequence[Segment], row: int) -> None:
-        forced = {
-            slot: values if isinstance(values, float) else values[row - start]
-            for slot, start, stop, values in segments
-            if start <= row < stop
-        }
+        forced = {each.slot: each for each in segments if each.start <= row < each.stop}
         slots = self.slots
         for slot, base, source, factor, offset in drives:
             if slot in forced:
-                slots[slot] = forced[slot]
+                _, start, _, values, followed, times = forced[slot]
+                value = values if isinstance(values, float) else values[row - start]
+                slots[slot] = value + times * slots.item(followed) if followed >= 0 else value
             elif source >= 0:
                 slots[slot] = factor * slots.item(source) + offset
             else:

@@ -28,9 +28,7 @@ class Starter:
         """Take new or reset instances to row 0. Returns whether an FMU ends the run there."""
         wiring, instances = self._wiring, loop.instances
         segments = [each for each in segments if each.start == 0] + [
-            Segment(each.slot, 0, 1, each.values)
-            for each in segments
-            if each.start == INITIALISATION
+            each._replace(start=0, stop=1) for each in segments if each.start == INITIALISATION
         ]
         self.remember(segments)
         loop.begin(segments)

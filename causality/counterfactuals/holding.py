@@ -13,7 +13,8 @@ def with_proven_holding(problem: Problem) -> Problem:
     holdable = [route for route in problem.routes if route.holdable]
     if not holdable or problem.options.legacy:
         return problem
-    needed = [*problem.effect.names, *(route.variable.name for route in holdable)]
+    effect = problem.stated_effect.names if problem.stated_effect else ()
+    needed = [*effect, *(route.variable.name for route in holdable)]
     # The effect's signals may hide a wrong lag in the actual run, which other outputs show.
     variables = problem.model.system.variables
     outputs = [n for n, each in variables.items() if each.causality == "output" and each.numeric]

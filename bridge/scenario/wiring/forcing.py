@@ -1,12 +1,12 @@
 """From what is forced on variables to what their slots take, row by row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.scenario.intervention import Intervention, Recorded, sample
+from bridge.scenario.intervention import Following, Intervention, Recorded, sample
 
 INITIALISATION = -1
 """The row of a segment that applies during initialisation, in place of that of row 0."""
@@ -19,6 +19,9 @@ class Segment(NamedTuple):
     start: int
     stop: int
     values: float | Floats
+    source: int = -1
+    factor: float = 0.0
+    """With a `source`, this times that slot is added."""
 
 
 class Record(NamedTuple):
@@ -32,6 +35,12 @@ class Record(NamedTuple):
         """What makes the signal take `values`."""
         stored = values if self.factor == 1 else self.factor * values + self.offset
         return Segment(self.slot, start, stop, stored)
+
+    def following(self, start: int, stop: int, source: "Record", wanted: Following) -> Segment:
+        """What makes the signal follow `source`."""
+        offsets = _rows(wanted.offsets, 0, stop - start) + wanted.factor * source.offset
+        factor = self.factor * wanted.factor * source.factor
+        return self.segment(start, stop, offsets)._replace(source=source.slot, factor=factor)
 
 
 class Handle(NamedTuple):
@@ -54,6 +63,7 @@ class Handle(NamedTuple):
 def in_slots(
     intervention: Intervention,
     handles: Mapping[str, Handle],
+    records: Sequence[Record],
     actual: Floats | None,
     last_row: int,
     legacy: bool,
@@ -81,15 +91,17 @@ def in_slots(
             if handle.shown and not lag:  # or the FMU would show the last step's value again
                 overridable.append(handle.shown.segment(stop, stop + 1, values.signal.item(stop)))
             values = _rows(values.signal, start + lag, end + lag)
-        elif not isinstance(values, float):
+        elif not isinstance(values, float | Following):
             values = sample(values, stop - start)
             if end > stop:
                 values = np.concatenate((values, values[-1:]))
-        segments.append(handle.value.segment(start, end, values))
+        for target in (handle.value, *([handle.shown] if handle.shown and not lag else [])):
+            if isinstance(values, Following):
+                segments.append(target.following(start, end, records[values.signal], values))
+            else:
+                segments.append(target.segment(start, end, values))
         if handle.switch:
             segments.append(handle.switch.segment(start, end, 1.0))
-        if handle.shown and not lag:
-            segments.append(handle.shown.segment(start, end, values))
     return overridable + segments
 
 

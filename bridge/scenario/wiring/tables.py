@@ -124,7 +124,8 @@ class Wiring:
 
     def segments(self, intervention: Intervention, actual: Floats | None) -> list[Segment]:
         """The intervention in slots. Holding a variable takes the `actual` signals."""
-        return in_slots(intervention, self.handles, actual, self.grid.steps, self.options.legacy)
+        steps, legacy = self.grid.steps, self.options.legacy
+        return in_slots(intervention, self.handles, self.records, actual, steps, legacy)
 
     def with_lags(self, lags: Mapping[str, int]) -> "Wiring":
         """The same wiring, with the lags that were measured for some routes."""

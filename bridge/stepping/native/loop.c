@@ -30,9 +30,10 @@ typedef struct {
 static inline void drive(const Loop *loop, const Drive *drive, int64_t row) {
     const Segment *forced = loop->forced[drive->slot];
     double value;
-    if (forced)
+    if (forced) {
         value = forced->values[forced->count > 1 ? row - forced->start : 0];
-    else if (drive->source >= 0)
+        if (forced->source >= 0) value += forced->factor * loop->slots[forced->source];
+    } else if (drive->source >= 0)
         value = drive->factor * loop->slots[drive->source] + drive->offset;
     else
         value = drive->column ? drive->column[row] : drive->base;
@@ -74,7 +75,7 @@ static Stretch arrange(const Loop *loop, const Segment *s, int64_t n_segments, i
         const Segment *forced = loop->forced[each->slot];
         const bool is_read = each->source == each->slot;
         const bool live = is_read  ? forced != NULL
-                          : forced ? forced->count > 1
+                          : forced ? forced->count > 1 || forced->source >= 0
                                    : each->source >= 0 || each->column;
         if ((loop->live[each->slot] = live)) loop->live_drives[stretch.n_drives++] = each;
     }

@@ -26,7 +26,8 @@ typedef struct {
 
 /* Segments lie one after another, each with one value or with one for every row. */
 typedef struct {
-    int64_t slot, start, stop, count;
+    int64_t slot, start, stop, count, source;
+    double factor;
     double values[];
 } Segment;
 

@@ -11,7 +11,7 @@ from fmpy.fmi1 import FMICallException
 
 from bridge.errors import CallFailed
 from bridge.scenario.grid import Grid
-from bridge.scenario.intervention import Forcing
+from bridge.scenario.intervention import Following, Forcing
 from bridge.scenario.routes import RouteKind, Router
 from bridge.stepping import compiled_loop as extension
 from bridge.stepping.fmi import internals
@@ -165,3 +165,15 @@ def test_a_connected_input_is_never_given_a_value_that_nothing_produced(tmp_path
     system = system_of({"a": kinds(2), "b": kinds(3)}, tmp_path, {"b.gear": "a.mode"})
     rig = Rig(system, GRID, ["b.mode"], {"a.gear": 3.0}, [], Shortcuts())
     assert (rig.run() == 3).all()  # b would refuse 0, which is no gear
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_connection_that_follows_its_own_output_keeps_the_loop_closed(tmp_path, compiled):
+    system = system_of({"a": kinds(3), "b": kinds(2)}, tmp_path, CONNECTIONS)
+    shortcuts = Shortcuts(Restart.INSTANCE, False, compiled)
+    rig = Rig(system, GRID, ["b.y", "a.held"], {}, ["b.y"], shortcuts)
+    offsets = np.linspace(1, 2, 7)
+    output, given = rig.run(Forcing("b.y", 2, 9, Following(0, 3.0, offsets)))
+    assert np.ptp(output[2:9]) > 0
+    assert np.array_equal(given[2:9], 3 * output[2:9] + offsets)
+    assert np.array_equal(given[9:], output[9:])
