@@ -9,19 +9,31 @@ import tempfile
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from bridge.errors import InputError
 from bridge.model.cache import cached_folder
-from bridge.model.compiler import compiler_command, compiler_name
+from bridge.model.compiler import compiler_command, compiler_name, fmi_headers
 from fmus import description
 
 MODELS = Path(__file__).with_name("models")
 """The folder of the models that come with fmucause."""
+PREBUILT = Path(__file__).with_name("prebuilt")
+"""Where a wheel has the examples' FMUs: each in a folder named by `sources_key`."""
 
 _WRAPPER = Path(__file__).with_name("wrapper")
 _INCLUDE = re.compile(rb'^[ \t]*#[ \t]*include[ \t]+"([\w.-]+)"', re.MULTILINE)
 # Without contraction into fused multiply-adds, results agree between processors.
-_LIBRARY_FLAGS = ("-O2", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden")
+LIBRARY_FLAGS = ("-O2", "-ffp-contract=off", "-shared", "-fPIC", "-fvisibility=hidden")
+
+
+class Target(NamedTuple):
+    """A platform to build for, and the C compiler that can."""
+
+    compiler: tuple[str, ...]
+    fmi2_folder: str
+    fmi3_folder: str
+    extension: str
 
 
 def build_fmu(
@@ -30,20 +42,23 @@ def build_fmu(
     fmi: int = 2,
     defines: Mapping[str, object] = {},
     co_simulation: bool = True,
+    target: Target | None = None,
 ) -> Path:
     """The FMU of the model in `source`, compiled on first use. It lies in the cache: copy it.
 
     `defines` become preprocessor macros. A model with derivatives offers Model Exchange too,
-    and only that if `co_simulation` is false.
+    and only that if `co_simulation` is false. It runs on this machine, or on `target`.
     """
     if fmi not in (2, 3):
         raise InputError(f"Models cannot be built as FMI {fmi}. Pick FMI 2 or FMI 3.")
     files = source_files(source, fmi=fmi, defines=defines, co_simulation=co_simulation)
+    if not target and (prebuilt := next((PREBUILT / sources_key(files)).glob("*.fmu"), None)):
+        return prebuilt
     recipe = [Path(module).read_bytes() for module in (__file__, description.__file__)]
-    machine = f"{compiler_name()} {sys.platform} {platform.machine()}".encode()
+    machine = f"{compiler_name()} {sys.platform} {platform.machine()} {target}".encode()
 
     def build(folder: Path) -> None:
-        name, members = _compile(source, files, fmi, co_simulation)
+        name, members = _compile(source, files, fmi, co_simulation, target)
         write_archive(folder / f"{name}.fmu", members)
 
     folder = cached_folder(f"model-{_digest(*files.values(), *recipe, machine)}", build)
@@ -76,6 +91,11 @@ def source_files(
     return files
 
 
+def sources_key(files: Mapping[str, bytes]) -> str:
+    """A short name for what `source_files` returns."""
+    return _digest(*(files[name] for name in sorted(files)))[:16]
+
+
 def write_archive(path: Path, members: Mapping[str, bytes]) -> None:
     """A zip file whose bytes depend on nothing but its members."""
     with zipfile.ZipFile(path, "w") as archive:
@@ -90,11 +110,11 @@ def _digest(*parts: bytes) -> str:
 
 
 def _compile(
-    source: Path, files: Mapping[str, bytes], fmi: int, co_simulation: bool
+    source: Path, files: Mapping[str, bytes], fmi: int, co_simulation: bool, target: Target | None
 ) -> tuple[str, dict[str, bytes]]:
     """The model's name and the members of its FMU."""
-    compiler = [*compiler_command(f"{source.name} has to be compiled"), "-std=gnu11"]
-    program = compiler_name()[0]
+    compiler = compiler_command(f"{source.name} has to be compiled")
+    target = target or _this_machine(compiler)
     with tempfile.TemporaryDirectory(prefix="fmucause-") as scratch:
         folder = Path(scratch)
         for name, content in files.items():
@@ -104,25 +124,28 @@ def _compile(
             done = subprocess.run(command, cwd=folder, capture_output=True, check=False)
             if done.returncode:
                 output = done.stderr.decode(errors="replace").replace("model.c:", f"{source.name}:")
+                program = Path(command[0]).name
                 raise InputError(f"{source} does not compile with {program}:\n{output}".rstrip())
             return done.stdout
 
         # The names suit Windows, and the other systems do not mind.
-        run(*compiler, "describe.c", "-o", "describe.exe", "-lm")
+        run(*compiler, "-std=gnu11", "describe.c", "-o", "describe.exe", "-lm")
         model = description.read_declarations(run(str(folder / "describe.exe")))
         if not (co_simulation or model.model_exchange):
             raise InputError(
                 f"{source} has no derivatives, so it cannot be built for Model Exchange only."
             )
-        run(*compiler, *_LIBRARY_FLAGS, "fmu.c", "-o", "library.dll", "-lm")
+        flags = [*LIBRARY_FLAGS, "-std=gnu11", f"-I{fmi_headers()}"]
+        run(*target.compiler, *flags, "fmu.c", "-o", "library.dll", "-lm")
         library = (folder / "library.dll").read_bytes()
     token = files["config.h"].decode().rsplit('"', 2)[1]
     xml = description.model_description(model, fmi=fmi, token=token, co_simulation=co_simulation)
-    return model.name, {"modelDescription.xml": xml, _library_path(model.name, fmi): library}
+    binaries = target.fmi2_folder if fmi == 2 else target.fmi3_folder
+    binary = f"binaries/{binaries}/{model.name}{target.extension}"
+    return model.name, {"modelDescription.xml": xml, binary: library}
 
 
-def _library_path(name: str, fmi: int) -> str:
+def _this_machine(compiler: list[str]) -> Target:
     import fmpy
 
-    folder = fmpy.platform if fmi == 2 else fmpy.platform_tuple
-    return f"binaries/{folder}/{name}{fmpy.sharedLibraryExtension}"
+    return Target(tuple(compiler), fmpy.platform, fmpy.platform_tuple, fmpy.sharedLibraryExtension)

@@ -10,6 +10,7 @@ import attrs
 
 from bridge.errors import unreadable
 from bridge.traces import read_trace
+from causality.analysis.provenance import package_files
 from causality.analysis.settings import Analysis, with_paths
 from causality.batch.outcome import Outcome
 
@@ -52,8 +53,8 @@ class Job:
 
     analysis: Analysis
     contents: Mapping[Path, list[_Entry]] = attrs.field(repr=False)
-    data_files: Mapping[str, list[_Entry]] | None = attrs.field(default=None, repr=False)
-    """By name. None where the workers can look into the folder of the analysis themselves."""
+    data_files: tuple[str, ...] | None = None
+    """The names of those in `contents`. None where workers can read the analysis's folder."""
 
     @classmethod
     def of(cls, analysis: Analysis, *, remote: bool = False) -> Self:
@@ -62,27 +63,24 @@ class Job:
             reference = read_trace(analysis.reference, analysis.trace_options)
             analysis = attrs.evolve(analysis, reference=reference)
         analysis = attrs.evolve(analysis, folder=(analysis.folder or Path()).absolute())
-        contents = {path: _entries(path) for path in analysis.paths.values()}
-        if not remote:
-            return cls(analysis, contents)
-        data_files = {name: _entries(path) for name, path in analysis.data_files.items()}
-        return cls(analysis, contents, data_files)
+        data_files = analysis.data_files if remote else {}
+        paths = analysis.paths | package_files(analysis)
+        contents = {path: _entries(path) for path in (*paths.values(), *data_files.values())}
+        return cls(analysis, contents, tuple(data_files) if remote else None)
 
     def unpack(self, folder: Path) -> "Unpacked":
-        """Write the files into `folder`."""
-        copies = {}
-        for number, (path, entries) in enumerate(self.contents.items()):
-            copies[path] = _write(entries, folder / f"input{number}" / path.name)
-        here = with_paths(self.analysis, copies.__getitem__)
+        """Write the files into `folder`. They keep their places relative to each other."""
+
+        def mirrored(path: Path) -> Path:
+            drive = "".join(filter(str.isalnum, path.drive))
+            return folder.joinpath(f"inputs{drive}", *Path(os.path.normpath(path)).parts[1:])
+
+        copies = {path: _write(entries, mirrored(path)) for path, entries in self.contents.items()}
+        here = with_paths(self.analysis, mirrored)
         if self.data_files is not None:
             assert here.folder
-            # Deep enough for the names that lead upwards.
-            depth = 1 + max((name.split("/").count("..") for name in self.data_files), default=0)
-            home = folder.joinpath("data", *here.folder.parts[1:][-depth:])
-            home.mkdir(parents=True)
-            for name, entries in self.data_files.items():
-                _write(entries, home / name)
-            copies[here.folder] = home
+            home = copies[here.folder] = mirrored(here.folder)
+            home.mkdir(parents=True, exist_ok=True)
             here = attrs.evolve(here, folder=home, files=[*map(glob.escape, self.data_files)])
         return Unpacked(self.analysis, here, copies)
 
