@@ -14,8 +14,6 @@ from bridge.model.shapes import Shapes, elements
 from bridge.model.variables import Address, Variable
 from bridge.units import Unit
 
-__all__ = ["Experiment", "Fmu", "Interface", "read_description"]
-
 
 def read_description(
     path: Path,
@@ -107,17 +105,16 @@ class _Reader:
                 is_size=declared in self._shapes.sizes,
                 needs_start=changed,
             )
-            for named in (whole, *self._aliases(declared, whole)):
+            for named in (whole, *(self._alias(each, whole) for each in declared.aliases)):
                 for variable in elements(named, shape) if shape else (named,):
                     if variables.setdefault(variable.name, variable) is not variable:
                         xml.problems.append(f'The name "{variable.name}" is not unique.')
         return variables
 
-    def _aliases(self, declared: Declaration, variable: Variable) -> Iterator[Variable]:
-        for alias in declared.element.iterchildren("Alias"):
-            description = alias.get("description") or variable.description
-            name = self._prefix + alias.attrib["name"]
-            yield attrs.evolve(variable, name=name, description=description)
+    def _alias(self, alias: Element, variable: Variable) -> Variable:
+        description = alias.get("description") or variable.description
+        name = self._prefix + alias.attrib["name"]
+        return attrs.evolve(variable, name=name, description=description)
 
     def _interface(self, kind: str) -> Interface | None:
         if (own := self._xml.interface(kind)) is None:
@@ -187,7 +184,7 @@ def _with_shared_bounds(variables: dict[str, Variable]) -> dict[str, Variable]:
         if variable.variability != "constant":
             aliases[variable.address].append(variable)
     for group in aliases.values():
-        if len(group) == 1 or all(each.minimum is each.maximum is None for each in group):
+        if len(group) == 1 or len({(v.minimum, v.maximum, v.negated) for v in group}) == 1:
             continue
         stored = [_signed(each.minimum, each.maximum, each.negated) for each in group]
         low = max((low for low, _ in stored if low is not None), default=None)

@@ -47,6 +47,7 @@ class Fmu:
     """An unpacked FMU: all that it takes to load it."""
 
     path: Path
+    """Where the user knows it to be. For an FMU in an archive, no such file exists."""
     folder: Path
     version: int
     token: str

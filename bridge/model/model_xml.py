@@ -7,7 +7,7 @@ used: it stops at descriptions that are valid, and skips attributes that change 
 import functools
 import importlib.util
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,8 @@ class Declaration:
     attributes: dict[str, str]
     """Its own, laid over those of its declared type."""
     items: dict[str, int]
+    dimensions: Sequence[Element] = ()
+    aliases: Sequence[Element] = ()
 
     @property
     def reference(self) -> int:
@@ -166,7 +168,11 @@ class ModelXml:
             _translate_fmi1(attributes)
         else:
             self._complete(element, type_, attributes)
-        return Declaration(element, type_, attributes, items)
+        declared = Declaration(element, type_, attributes, items)
+        if self.version == 3 and len(element):
+            declared.dimensions = element.findall("Dimension")
+            declared.aliases = element.findall("Alias")
+        return declared
 
     def _complete(self, element: Element, type_: str, attributes: dict[str, str]) -> None:
         """Fill in the defaults. Of two that contradict, the one that allows less wins."""

@@ -29,7 +29,7 @@ class Shapes:
     def _size(self, declared: Declaration, parameters: Mapping[str, float | str]) -> int:
         """The value of a variable that gives arrays their size."""
         own = declared.attributes
-        names = [own["name"], *(each.get("name") for each in declared.element.iterfind("Alias"))]
+        names = [own["name"], *(each.get("name") for each in declared.aliases)]
         for name in (self._prefix + each for each in names):
             if name in parameters and own["causality"] == "structuralParameter":
                 size = parameters[name]
@@ -42,8 +42,10 @@ class Shapes:
         return int(own["start"])
 
     def shape(self, declared: Declaration, *, as_exported: bool = False) -> tuple[int, ...]:
+        if not declared.dimensions:
+            return ()
         shape = []
-        for dimension in declared.element.iterchildren("Dimension"):
+        for dimension in declared.dimensions:
             if (key := dimension.get("valueReference")) is None:
                 shape.append(int(dimension.attrib["start"]))
             else:
@@ -69,7 +71,7 @@ class Shapes:
         values = [float({"true": 1, "false": 0}.get(word, word)) for word in words]
         if declared.attributes.get("alias") == "negatedAlias":
             values = [float(declared.type == "Boolean") - value for value in values]
-        exported = self.shape(declared, as_exported=True) if shape else ()
+        exported = self.shape(declared, as_exported=True)
         if len(set(values)) == 1:
             return (values[0],) * math.prod(shape), shape != exported
         if len(values) != math.prod(exported):

@@ -17,8 +17,6 @@ from bridge.model.cache import cached_folder
 from bridge.model.compiler import compiler_command, compiler_name, fmi_headers
 from bridge.model.fmu import Fmu, Interface
 
-__all__ = ["library", "needs_compiling", "obstacle", "provide_binary"]
-
 _COMPILE_FLAGS = ("-c", "-O2", "-fPIC", "-fcommon", "-w", "-I.", "-DFMI3_OVERRIDE_FUNCTION_PREFIX")
 # -Bsymbolic, so that a model's own function, such as step, wins over the C library's.
 _LINK_FLAGS = ("-shared", *(["-Wl,-Bsymbolic"] if sys.platform == "linux" else []))
@@ -44,7 +42,7 @@ def provide_binary(fmu: Fmu, model_exchange: bool) -> None:
         )
     binary = library(fmu, interface)
     if needs_compiling(fmu, interface):
-        key = f"binary-{this_platform().name}-{digest(fmu.path)[:32]}-{binary.stem}"
+        key = f"binary-{this_platform().name}-{digest(fmu.folder)[:32]}-{binary.stem}"
         built = cached_folder(key, lambda draft: _compile(fmu, interface, draft / binary.name))
         shutil.copytree(built, binary.parent, dirs_exist_ok=True)
     if not binary.is_file():

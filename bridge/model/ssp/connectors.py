@@ -4,7 +4,7 @@ A system's own connector becomes an alias where it stands for one variable of an
 branches or is transformed, it becomes a variable that no FMU holds: see `Variable.boundary`.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import attrs
 
@@ -135,9 +135,8 @@ class Connectors:
                 self._add_alias(flow.name, origin)
                 continue
             else:
-                backward = Flow(origin.name, 0.0)
                 self.variables[flow.name] = attrs.evolve(
-                    self._boundary(flow.name, origin, backward), causality="output", initial=None
+                    self._boundary(flow.name, origin, flow), causality="output", initial=None
                 )
             self.connections.append(Connection(flow.name, origin.name, flow.factor, flow.offset))
 
@@ -167,8 +166,8 @@ class Connectors:
         )
 
 
-def _bounds(flow: Flow, variable: Variable) -> Iterator[float | None]:
+def _bounds(flow: Flow, variable: Variable) -> list[float | None]:
     """The least and greatest value further up that keep `variable` within its bounds."""
-    own = (variable.minimum, variable.maximum)
-    for bound in own if flow.factor > 0 else reversed(own):
-        yield None if bound is None else (bound - flow.offset) / flow.factor
+    own = [variable.minimum, variable.maximum]
+    bounds = [None if bound is None else (bound - flow.offset) / flow.factor for bound in own]
+    return bounds if flow.factor > 0 else bounds[::-1]

@@ -41,7 +41,9 @@ def read_package(
     for name, component in structure.components.items():
         hints = _steps(component.element, ("StepSizeHint",), warnings)
         fmu = _as_implemented(name, component, system.members[name])
-        members[name] = attrs.evolve(fmu, assigned_step=min(hints, default=None))
+        members[name] = attrs.evolve(
+            fmu, path=component.location.shown, assigned_step=min(hints, default=None)
+        )
     flat = System(
         members=members,
         variables={**connectors.variables, **system.variables},

@@ -370,7 +370,7 @@ REFUSED = {
     'the array "b.weights"': bound({"weights": 'Float64 value="1 2 3"'}),
     'value is "yes". Write true or false': bound({"negate": 'Boolean value="yes"'}),
     'parameter "gain" has no value': bound({"gain": "Real"}),
-    "given in lb, and no conversion to its unit": bound({"body.mass": real(1, "lb")}),
+    "given in V, and no conversion to its unit": bound({"body.mass": real(1, "V")}),
 }
 
 
