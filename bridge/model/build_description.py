@@ -51,7 +51,7 @@ def read_build(fmu: Fmu, interface: Interface) -> Build:
         root = read_xml(fmu.folder / "modelDescription.xml")
         own = root.xpath("*[@modelIdentifier=$name]/SourceFiles", name=interface.identifier)
         for listed in (own or root.xpath("*/SourceFiles"))[:1]:
-            names = [_relative(name) for name in listed.xpath("File/@name")]
+            names = _compiled(listed.xpath("File/@name"))
             build.files.extend(SourceFile(name, name.endswith(_CPP_SUFFIXES)) for name in names)
     if not build.files:
         raise InputError(
@@ -100,7 +100,7 @@ def _source_files(group: Element) -> list[SourceFile]:
     language = group.get("language", "").strip().lower()
     standard = _standard(language)
     files = []
-    for name in map(_relative, group.xpath("SourceFile/@name")):
+    for name in _compiled(group.xpath("SourceFile/@name")):
         is_cpp = "++" in language or name.endswith(_CPP_SUFFIXES)
         own = standard if is_cpp == ("++" in language) else []
         files.append(SourceFile(name, is_cpp, (*own, *options)))
@@ -123,6 +123,11 @@ def _library(fmu: Fmu, element: Element) -> str:
                 if (found := Path(fmu.folder, folder, file)).is_file():
                     return str(found)
     return f"-l{name}"
+
+
+def _compiled(names: list[str]) -> list[str]:
+    """Some exporters list their headers among the sources."""
+    return [_relative(name) for name in names if not name.endswith((".h", ".hpp"))]
 
 
 def _relative(name: str) -> str:
