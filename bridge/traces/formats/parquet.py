@@ -22,8 +22,7 @@ def read_parquet(path: Path, options: TraceOptions) -> Trace:
         opened = parquet.ParquetFile(file)
         cells = opened.metadata.num_rows * opened.metadata.num_columns
         check_size(f"{path.name}, unpacked,", 8 * cells)
-        # Without threads, since a process that has some cannot fork safely.
-        table = opened.read(use_threads=False)
+        table = opened.read(use_threads=False)  # a batch has a process on each core already
         in_index = (table.schema.pandas_metadata or {}).get("index_columns", ())
         while (flat := table.flatten()).column_names != table.column_names:
             table = flat  # a structure's members become columns: `pose.x`

@@ -22,12 +22,12 @@ from bridge.traces.tables.header import (
 )
 from bridge.traces.tables.table import Table
 from bridge.traces.text.array_cells import array_sizes, spread_header, spread_rows
-from bridge.traces.text.bulk import bulk_numbers
+from bridge.traces.text.bulk import bulk_numbers, parser_for
 from bridge.traces.trace import Trace
 
 _SEPARATORS = ("\t", ";", ",", "|")
-_BLOCK_CHARACTERS = 2**17
-"""Enough to make the cost of a call small, and little enough to stay in the processor's cache."""
+_BLOCK_CHARACTERS = 2**20
+"""Enough to make the cost of a call small, and little enough to take apart into cells."""
 
 
 def read_delimited(path: Path, options: TraceOptions) -> Trace:
@@ -44,9 +44,10 @@ def read_delimited(path: Path, options: TraceOptions) -> Trace:
         _check_quotes(source, rows, separator)
         table.add_rows(spread_rows(rows, arrays))
         line, ended = block.count("\n") + 1, block.endswith("\n")
+        parse = parser_for(path.stat().st_size, separator)
         while block := _to_end_of_row(file.read(_BLOCK_CHARACTERS), file):
             ended = block.endswith("\n")
-            numbers = bulk_numbers(block, separator, table.notation)
+            numbers = bulk_numbers(block, separator, table.notation, parse)
             if numbers is not None and table.add_numbers(line, numbers):
                 line += len(numbers)
                 continue

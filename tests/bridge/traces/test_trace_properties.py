@@ -121,7 +121,28 @@ def test_any_bytes_give_a_sound_trace_or_an_input_error(path, start, rest):
         st.lists(
             st.sampled_from(["1", "-2e3", "True", "false", "1.5"])
             | st.sampled_from(
-                ["", "1,5", "1.234", "[1]", '"1"', "null", "9e307", "01", "1true", "9" * 25, "{}"]
+                [
+                    "",
+                    "1,5",
+                    "1.234",
+                    "[1]",
+                    '"1"',
+                    "null",
+                    "9e307",
+                    "01",
+                    "1true",
+                    "9" * 25,
+                    "{}",
+                    "nan",
+                    "inf",
+                    "+1",
+                    "1_0",
+                    "0x1",
+                    " 1",
+                    "1.",
+                    "NA",
+                    "-true",
+                ]
             ),
             min_size=1,
             max_size=3,
@@ -137,10 +158,16 @@ def test_reading_in_bulk_changes_nothing(path, separator, first, cells):
         cell_by_cell = outcome(path)
         patch.setattr(bulk, "_WORTHWHILE_CHARACTERS", 0)
         assert outcome(path) == cell_by_cell
+        patch.setattr(bulk, "_ARROW_BYTES", 0)
+        assert outcome(path) == cell_by_cell
 
 
 @pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ","), ("\t", ".")])
-def test_a_large_file_is_exact_and_its_damage_is_located(path, separator, decimal):
+@pytest.mark.parametrize("arrow_bytes", [0, 2**40])
+def test_a_large_file_is_exact_and_its_damage_is_located(
+    path, monkeypatch, separator, decimal, arrow_bytes
+):
+    monkeypatch.setattr(bulk, "_ARROW_BYTES", arrow_bytes)
     numbers = np.random.default_rng(0).normal(size=(20_000, 3))
     numbers[:, 0] = np.arange(len(numbers))
     numbers[:1000] = numbers[:1000].round()  # the decimal mark shows only after these
