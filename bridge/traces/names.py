@@ -83,6 +83,11 @@ def folded(name: str) -> str:
     return re.sub(r"[ _/-]", "", name).casefold()
 
 
+def is_value_name(name: str) -> bool:
+    """Whether a column is called as one is that holds the values of several signals."""
+    return folded(name) in ("value", "val", "reading", "wert", "messwert", "valeur", "valor")
+
+
 def is_date_name(name: str) -> bool:
     return folded(name) in _DATE_NAMES
 

@@ -14,7 +14,7 @@ from scripts.benchmarks.report import Options, Report, table
 
 COLUMNS = 20
 DIGITS = (6, 17)
-READERS = ("read_trace", "pandas")
+READERS = ("read_trace", "without Arrow", "pandas")
 KINDS = (
     *("CSV with dates", "CSV, long layout", "LabVIEW .lvm", "Modelica table"),
     *("Parquet", "HDF5", "TDMS"),
@@ -78,6 +78,8 @@ def measure(reader: str, path: Path, rows: int) -> tuple[float, float]:
         from pandas import read_csv as read
     else:
         from bridge.traces import read_trace as read
+    if reader == "without Arrow":
+        sys.modules["pyarrow"] = None  # type: ignore[assignment]
     before, start = peak_megabytes(), time.process_time()
     result = read(path)
     seconds = time.process_time() - start
@@ -96,9 +98,10 @@ def run(options: Options) -> Report:
                 [pool.submit(measure, reader, path, rows).result() for reader in READERS]
                 for _ in range(repeats)
             ]
-            ours, theirs = map(min, zip(*timings, strict=True))
+            ours, plain, theirs = map(min, zip(*timings, strict=True))
             size = path.stat().st_size / 1e6
-            lines.append((rows, digits, size, *ours, *theirs, ours[0] / theirs[0]))
+            ratios = ours[0] / theirs[0], plain[0] / theirs[0]
+            lines.append((rows, digits, size, *ours, *theirs, *ratios))
         for kind in KINDS:
             figures: list[float] = []
             for rows in (most // 10, most):
@@ -110,7 +113,17 @@ def run(options: Options) -> Report:
         f"Each reading runs in a new process, and the fastest of {repeats} is shown, in processor "
         "seconds. The import of pandas is not timed, while those that `read_trace` makes late are."
     )
-    headings = ("rows", "digits", "file MB", "`read_trace`, s", "MB", "pandas, s", "MB", "ratio")
+    headings = (
+        "rows",
+        "digits",
+        "file MB",
+        "`read_trace`, s",
+        "MB",
+        "pandas, s",
+        "MB",
+        "ratio",
+        "ratio without the `parquet` extra",
+    )
     sizes = (f"{most // 10:,} rows, s", "MB", f"{most:,} rows, s", "MB")
     parts = [method, table(headings, lines), "Other kinds, read once:", table(("", *sizes), kinds)]
     return Report("Reading a trace", parts, {"rows": lines, "kinds": kinds})

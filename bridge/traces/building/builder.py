@@ -11,8 +11,11 @@ from bridge.errors import InputError, listing
 from bridge.traces.building.long_layout import naming_column, parts, seems_mixed
 from bridge.traces.building.signals import Locate, Signal, sample_number
 from bridge.traces.building.time_base import TimeBases, counted_from, never_falling
+from bridge.traces.names import folded
 from bridge.traces.options import TraceOptions
 from bridge.traces.trace import Column, Trace
+
+_DAY_NAMES = ("day", "dayofyear", "doy", "weekday", "jour")
 
 
 class TraceBuilder:
@@ -45,6 +48,12 @@ class TraceBuilder:
         except InputError as error:
             self._reject_all(time, signals, error)
             return
+        if (
+            time.origin
+            and not time.origin.dated
+            and (days := next(filter(_counts_days, signals), None))
+        ):
+            self.warn(f'"{days.name}" is not added to the time. To add it, export whole dates.')
         naming = naming_column(seconds, signals)
         if naming is None:
             if seems_mixed(seconds):
@@ -164,6 +173,12 @@ def _timed_rows(seconds: Floats, signals: Sequence[Signal], locate: Locate) -> I
                 f'"{signal.name}" has a value. Fill in the time or delete the row.'
             )
     return np.flatnonzero(~untimed)
+
+
+def _counts_days(signal: Signal) -> bool:
+    if folded(signal.name) not in _DAY_NAMES:
+        return False
+    return len(set(signal.labels or signal.values[~np.isnan(signal.values)])) > 1
 
 
 def _only(signal: Signal, rows: Ints | Bools) -> Signal:

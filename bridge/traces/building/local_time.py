@@ -58,9 +58,8 @@ def clock_change(local: Floats) -> int | None:
     if not steps.size:
         return None
     usual = np.quantile(steps, 0.5, method="lower") if len(steps) > 1 else 0
-    forward = (steps > _HOUR) & (steps > usual + _HOUR / 2) & (steps <= _HOUR + 2 * usual)
-    if len(steps) == 1:
-        forward = (steps > _HOUR) & (steps <= 2 * _HOUR)
+    longest = max(2 * usual, _HOUR)  # what is left of the step without the hour
+    forward = (steps > _HOUR) & (steps > usual + _HOUR / 2) & (steps <= _HOUR + longest)
     back = (steps >= -_HOUR) & ((steps < 0) | ((steps == 0) & (usual >= _HOUR)))
     for row in np.flatnonzero(forward | back):
         moment = _moment(local[row])

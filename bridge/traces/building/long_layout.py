@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import attrs
@@ -11,17 +12,26 @@ import numpy as np
 from bridge.arrays import Floats, Ints
 from bridge.errors import InputError
 from bridge.traces.building.signals import Locate, Signal
-from bridge.traces.names import bare_unit, folded, split_heading
+from bridge.traces.names import bare_unit, folded, is_value_name, split_heading
 
 _KINDS = "signal variable var channel tag sensor parameter param metric measurement field point"
 _NAME_HEADINGS = frozenset(
-    {"name", "id", "key", "topic", "item", "series", "entityid", "kanal", "messstelle"}
+    {
+        "name",
+        "id",
+        "key",
+        "topic",
+        "item",
+        "series",
+        "entityid",
+        "kanal",
+        "messstelle",
+    }
     | {kind + ending for kind in _KINDS.split() for ending in ("", "name", "id")}
 )
-_VALUE_HEADINGS = frozenset({"value", "val", "reading", "wert", "messwert", "valeur", "valor"})
 _UNIT_HEADINGS = frozenset({"unit", "units", "uom", "einheit"})
-_SHARED_ROWS = 0.75
-"""The part of all rows that must share their time. Events, which repeat a time too, are rarer."""
+_MOST_ROWS = 0.75
+"""Events also repeat a time, and states also change, but in a smaller part of the rows."""
 
 
 class Part(NamedTuple):
@@ -34,14 +44,25 @@ class Part(NamedTuple):
 def naming_column(time: Floats, signals: Sequence[Signal]) -> Signal | None:
     """The column that says which signal a row is about, if the table has one."""
     named = [each for each in signals if folded(each.name) in _NAME_HEADINGS]
-    texts = [each for each in signals if each.labels is not None and not _is_unit(each)]
-    if named and any(map(_is_value, signals)):
-        # Of several, text says more than a number, and a constant says nothing.
-        return max(named, key=lambda each: (len(set(_labels(each))), each.labels is not None))
+    texts = [
+        each
+        for each in signals
+        if each.labels is not None and not (_is_unit(each) or _is_value(each))
+    ]
+    has_values = any(map(_is_value, signals))
+    if has_values and (worded := [each for each in named if each.problem]):
+        column = max(worded, key=lambda each: len(set(_labels(each))))  # a constant says nothing
+        if column.labels is None or len(set(column.labels)) < len(time):
+            return column
+    # Without a column of values, both its heading and its text have to speak for a column.
+    likely = [each for each in texts if each in named or folded(each.name) == "source"]
+    for column in (*named, *texts) if has_values else likely:
+        if _takes_turns(_labels(column)):
+            return column
     if not named and not texts:
         return None
     _, which, counts = np.unique(time, return_inverse=True, return_counts=True)
-    if counts[0] == 1 or np.mean(counts[which] > 1) < _SHARED_ROWS:
+    if counts[0] == 1 or np.mean(counts[which] > 1) < _MOST_ROWS:
         return None
     first_rows = np.flatnonzero(which == 0).tolist()
     for column in (*named, *texts):
@@ -84,15 +105,28 @@ def parts(naming: Signal, signals: Sequence[Signal], locate: Locate) -> list[Par
         stated = {bare_unit(unit_labels[row]) for row in listed} - {None} if unit_labels else set()
         part = []
         for each in others:
-            values = each.values if each.problem else each.values[rows]
-            signal = attrs.evolve(each, name=f"{name}.{each.name}", values=values)
+            problem = each.problem_among(rows) if each.problem_among else each.problem
+            values = each.values if problem else each.values[rows]
+            signal = attrs.evolve(each, name=f"{name}.{each.name}", values=values, problem=problem)
             if each is value:
                 signal = attrs.evolve(signal, name=name, unit=next(iter(stated), unit or each.unit))
             if each is value and len(stated) > 1:
                 signal = attrs.evolve(signal, problem="changes its unit. Export it in one unit.")
             part.append(signal)
+            if len(rows_of) == 1:  # nothing is mixed, so the column's own name holds as well
+                part.append(attrs.evolve(signal, name=each.name))
         found.append(Part(rows, part))
     return found
+
+
+def _takes_turns(labels: Sequence[str]) -> bool:
+    """Whether a few labels keep alternating, as signals do and states do not."""
+    changes = sum(before != after for before, after in pairwise(labels))
+    return (
+        all(labels)
+        and 2 * len(set(labels)) <= len(labels)
+        and changes > _MOST_ROWS * (len(labels) - 1)
+    )
 
 
 def _labels(column: Signal) -> Sequence[str]:
@@ -102,7 +136,7 @@ def _labels(column: Signal) -> Sequence[str]:
 
 
 def _is_value(column: Signal) -> bool:
-    return folded(column.name) in _VALUE_HEADINGS
+    return is_value_name(column.name)
 
 
 def _is_unit(column: Signal) -> bool:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.arrays import Floats
+from bridge.arrays import Floats, Ints
 
 Locate = Callable[[int], str]
 """Says where the sample with this index is in the file: "line 17"."""
@@ -24,6 +24,8 @@ class Origin(NamedTuple):
     """Since 1970."""
     local: bool
     """Whether the clock gave dates but no time zone, so that it may have been put forward."""
+    dated: bool = True
+    """False for times of day alone."""
 
 
 @attrs.frozen(eq=False)
@@ -42,6 +44,8 @@ class Signal:
     origin: Origin | None = attrs.field(default=None, kw_only=True)
     labels: Sequence[str] | None = attrs.field(default=None, kw_only=True)
     """The text of each row, where it is a column of text."""
+    problem_among: Callable[[Ints], str | None] | None = attrs.field(default=None, kw_only=True)
+    """The problem that some of its rows have, where the others are good in spite of `problem`."""
 
     def why_unusable(self, locate: Locate) -> str | None:
         if self.problem:

@@ -62,7 +62,7 @@ class Clock:
         first = int(np.nanargmin(days * _DAY + into_day))
         elapsed = np.round((days - days[first]) * _DAY + (into_day - into_day[first]), 9)
         moment = int(days[first]) * _DAY * 10**9 + round(into_day[first] * 1e9)
-        return elapsed, Origin(moment, local)
+        return elapsed, Origin(moment, local, dated="" not in self._dates)
 
     def _settled(self, texts: Sequence[str]) -> list[Day]:
         """The dates in the one order that fits them all, or in any that give the same run."""
@@ -131,6 +131,9 @@ def _day_numbers(dates: Sequence[Day]) -> list[int]:
     leap = [years[index] for index, each in enumerate(dates) if (each.month, each.day) == (2, 29)]
     first_year = LEAP_YEAR - leap[0] if leap else LEAP_YEAR + 1
     return [
-        date(each.year or first_year + passed, each.month, each.day).toordinal() - _DAY_OF_1970
+        date(each.year or first_year + passed, each.month, 1).toordinal()
+        + each.day
+        - 1
+        - _DAY_OF_1970
         for each, passed in zip(dates, years, strict=True)
     ]

@@ -3,14 +3,15 @@
 import re
 from array import array
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import attrs
 import numpy as np
 
-from bridge.arrays import Floats
+from bridge.arrays import Floats, Ints
 from bridge.errors import InputError
 from bridge.traces.building.signals import Locate, Signal
-from bridge.traces.names import is_date_name, seconds_per
+from bridge.traces.names import is_date_name, is_value_name, seconds_per
 from bridge.traces.options import TraceOptions, setting
 from bridge.traces.tables.cells import (
     EITHER_WAY,
@@ -41,6 +42,8 @@ class CellColumn:
         self._cell_unit: str | None = None
         self._has_bare_numbers = False  # other than zero, which is the same in any unit
         self._damage: tuple[int, str] | None = None  # the first bad row and its cell
+        # In a column of several signals' values, a bad cell costs only the signal of its row.
+        self._bad_cells: dict[int, str] | None = {} if is_value_name(heading.name) else None
         self._labels: list[str] | None = None
         self._label_texts: dict[str, str] = {}  # so that equal labels share their memory
         self._dotted: tuple[int, str] | None = None  # the first cell like 1.050
@@ -92,9 +95,13 @@ class CellColumn:
     ) -> Signal:
         """The signal, given the notation that the whole table has shown."""
         signal = attrs.evolve(self._heading, values=self.values, labels=self._labels)
-        damage = self._damage or (self._dotted if self._dots_may_group(notation) else None)
-        if damage:
-            return attrs.evolve(signal, problem=_problem(damage[1], locate(damage[0])))
+        dotted = self._dotted if self._dots_may_group(notation) else None
+        if damage := self._damage or dotted:
+            signal = attrs.evolve(signal, problem=_problem(damage[1], locate(damage[0])))
+            if not self._bad_cells or dotted or self._cell_unit:
+                return signal
+            among = partial(_first_problem, self._bad_cells, locate)
+            signal = attrs.evolve(signal, problem_among=among)
         if self._dotted and notation is None:
             warn(
                 "no cell settles whether a point marks decimals or thousands, and it is read as "
@@ -116,15 +123,18 @@ class CellColumn:
     def _cell_by_cell(self, cells: Sequence[str], notation: Notation) -> Floats:
         numbers = np.full(len(cells), np.nan)
         known: dict[str, float | None] = {}
-        for index, cell in enumerate(() if self._damage else cells):
+        for index, cell in enumerate(() if self._damage and self._bad_cells is None else cells):
             if self._clock:
                 number = self._clock.read(cell)
             elif (number := known.get(cell)) is None:
                 number = known[cell] = self._number(cell, notation)
-            if number is None:
-                self._damage = len(self._values) + index, cell
+            if number is not None:
+                numbers[index] = number
+                continue
+            self._damage = self._damage or (len(self._values) + index, cell)
+            if self._bad_cells is None:
                 break
-            numbers[index] = number
+            self._bad_cells[len(self._values) + index] = cell
         return numbers
 
     def _number(self, cell: str, notation: Notation) -> float | None:
@@ -172,6 +182,11 @@ def _with_dates(signal: Signal, clock: Clock) -> Signal:
         problem = "repeats its dates, and has no time of day. Add a column of times, like 08:15:00."
         return attrs.evolve(signal, problem=problem)
     return attrs.evolve(signal, values=elapsed, unit="s", in_seconds=True, origin=origin)
+
+
+def _first_problem(bad_cells: dict[int, str], locate: Locate, rows: Ints) -> str | None:
+    row = next((row for row in rows.tolist() if row in bad_cells), None)
+    return None if row is None else _problem(bad_cells[row], locate(row))
 
 
 def _problem(cell: str, where: str) -> str:

@@ -29,6 +29,8 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?\s+")
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d\d?)(?:\2(\d{1,4}))?")
 _DAYS_AND_TIME = re.compile(r"(\d+)(?: ?days?,? | ?d |[.:])(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 _AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?) ?([^\W\d]+) ?")
+_LAST_YEAR = 9000
+"""Later dates are placeholders, and leave `datetime` no room to add hours."""
 LEAP_YEAR = 2000
 """Stands in where a date has no year."""
 
@@ -133,6 +135,8 @@ def _day(year: str | None, month: str, day: str) -> Day | None:
     number = None if year is None else int(year)
     if year and len(year) == 2:
         number = datetime.strptime(year, "%y").year
+    if number and number > _LAST_YEAR:
+        return None
     with suppress(ValueError):
         date(LEAP_YEAR if number is None else number, int(month), int(day))
         return Day(number, int(month), int(day))

@@ -122,8 +122,17 @@ def _search(rows: Sequence[Row], options: TraceOptions, *, dates: bool) -> Heade
         if not found or (names_a_date(found.names[found.times[0]]) and not dates):
             continue
         if not (header and _describes(found, header)):
-            header = found
+            header = _with_units_from(rows[index - 1], found) if index else found
     return header
+
+
+def _with_units_from(above: Row, header: Header) -> Header:
+    """Some loggers put the row of units above the names. Its unit of time shows that it is one."""
+    cells = [bare_unit(above.cell(column)) for column in range(len(header.names))]
+    is_units = seconds_per(cells[header.times[0]] or "")
+    if not is_units or any(header.units) or not all(map(is_unit, filter(None, cells))):
+        return header
+    return attrs.evolve(header, units=cells)
 
 
 def _describes(lower: Header, upper: Header) -> bool:

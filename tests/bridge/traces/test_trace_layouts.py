@@ -24,6 +24,7 @@ def test_a_word_for_a_missing_sample_leaves_it_out(read, word):
         "time,q\nms,l/s\nTime,Pump",
         "time,q\nTime,Flow of the pump\nms,l/s",
         "time,q\nTime [ms],Flow of the pump [l/s]",
+        "ms,l/s\ntime,q",
         "time,q\nSince the start (ms),Pump (l/s)",
         "Time,Hydraulic unit\nt [ms],q [l/s]",
     ],
@@ -86,6 +87,17 @@ def test_a_row_for_each_time_and_signal(read, text):
     assert (found["p"], found["on"]) == (([0, 2], [1, 3], "bar"), ([0, 2], [0, 1], None))
 
 
+def test_signals_that_take_turns_need_share_no_time(read):
+    found = contents(read("t,source,y\n0,a,1\n1,b,7\n2,a,2\n3,b,8\n"))
+    assert found == {"a": ([0, 2], [1, 2], None), "b": ([1, 3], [7, 8], None)}
+
+
+def test_a_signal_of_text_costs_the_others_nothing(read):
+    trace = read("t,name,value\n0,mode,idle\n0,p,1\n1,mode,drive\n1,p,2\n")
+    assert contents(trace) == {"p": ([0, 1], [1, 2], None)}
+    assert '"idle" at line 2' in trace.unreadable["mode"]
+
+
 def test_a_row_for_each_time_and_object():
     frame = pd.DataFrame({"t": [0, 0, 1, 1], "id": [1, 2] * 2, "x": [1, 2, 3, 4], "v": 0})
     found = contents(read_trace(frame))
@@ -97,6 +109,9 @@ def test_a_row_for_each_time_and_object():
     "text",
     [
         "time,x,name\n0,1,idle\n1,1,idle\n1,2,drive\n2,2,drive\n",
+        "time,x,value,id\n0,1,0,1\n1,1,0,2\n1,2,0,3\n2,2,0,4\n",
+        "time,x,value,label\n0,1,0,good\n1,1,0,good\n1,2,0,bad\n2,2,0,bad\n",
+        "time,x,value,sensor\n0,1,0,A\n1,1,0,A\n1,2,0,A\n2,2,0,A\n",
         "time,x,value,status\n0,1,0,ok\n1,1,0,ok\n1,2,0,bad\n2,2,0,ok\n",
     ],
 )

@@ -196,3 +196,12 @@ def test_what_may_be_an_unknown_unit_of_time_is_warned_of(read):
 def test_a_total_below_dates_and_times_is_left_out(read):
     trace = read("Date,Time,x\n2025-06-13,08:00:00,1\nTotal,,1\n")
     assert trace.columns["x"].values.tolist() == [1]
+
+
+def test_days_that_are_not_added_to_the_time_are_warned_of(read):
+    assert '"Day" is not added' in read("Day,Time,x\n1,08:00:00,1\n2,09:00:00,2\n").warnings[1]
+
+
+def test_a_placeholder_for_a_date_is_refused(times):
+    with pytest.raises(InputError, match="the time column"):
+        times("2025-06-13 00:00:00", "9999-12-31 24:00:00", time_zone="UTC")
