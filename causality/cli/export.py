@@ -20,7 +20,7 @@ def export(
     from causality.analysis.analysis_file import located
     from causality.fixes.repair_result import Repair, load_result_or_repair
     from causality.operations import export as exporting
-    from causality.operations.export_repair import export_repair
+    from causality.operations.export.repair import export_repair
 
     loaded = load_result_or_repair(result)
     if isinstance(loaded, Repair) and not loaded.parameters:

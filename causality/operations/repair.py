@@ -24,17 +24,17 @@ from causality.counterfactuals.actual_record import actual_record, variable_info
 from causality.findings.records import VariableInfo
 from causality.findings.repair import ClosestRun, RepairedTrace, verdict_of
 from causality.fixes.clearance import Outcome
-from causality.fixes.parameters import (
+from causality.fixes.repair.binding import RepairSearch
+from causality.fixes.repair.parameters import (
     Parameter,
     Parameters,
     Setting,
     change_of,
     with_parameters_only,
 )
+from causality.fixes.repair.trace_runs import Case, TraceRuns
 from causality.fixes.repair_result import Repair
-from causality.fixes.repair_search import RepairSearch
 from causality.fixes.running_on import follow, running_on
-from causality.fixes.trace_runs import Case, TraceRuns
 
 _CLOSEST = 3
 """How many repaired traces are followed past stop_time and drawn: as many as fit a screen."""

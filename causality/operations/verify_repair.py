@@ -14,9 +14,9 @@ from causality.analysis.settings import Analysis
 from causality.analysis.suspects import resolve_suspects
 from causality.causes.ac1 import align
 from causality.findings.repair import RepairedTrace, verdict_of
-from causality.fixes.parameters import Parameter
+from causality.fixes.repair.parameters import Parameter
+from causality.fixes.repair.trace_runs import outcome_with
 from causality.fixes.repair_result import Repair
-from causality.fixes.trace_runs import outcome_with
 
 
 def repair_faults(repair: Repair) -> tuple[list[str], int]:

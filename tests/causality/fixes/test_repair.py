@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 
 from bridge.open_model import Model
 from causality import Analysis, InputError, repair, verify
-from causality.fixes import trace_runs
+from causality.fixes.repair import trace_runs
 from causality.fixes.repair_result import load_result_or_repair
-from causality.operations.export_repair import export_repair
+from causality.operations.export.repair import export_repair
 from causality.operations.repair import repair_on, traces_for
 from scripts.benchmarks.repair import write_drives
 from tests.support import fmucause, small_model

@@ -24,7 +24,7 @@ from causality.counterfactuals.actual import actual_rows
 from causality.findings.records import Verdict
 from causality.fixes.causes import OutOfRuns
 from causality.fixes.clearance import UNDECIDED, Outcome, outcome_of, wanted_clearance
-from causality.fixes.parameters import Setting
+from causality.fixes.repair.parameters import Setting
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")

@@ -8,11 +8,11 @@ from bridge.processes.pool import OutOfTime
 from causality.analysis.search_settings import Search
 from causality.findings.repair import Conflict
 from causality.fixes.causes import OutOfRuns
-from causality.fixes.compromise import compromise
-from causality.fixes.demands import Demands, shortfall
-from causality.fixes.least_change import LeastChange
-from causality.fixes.parameters import Parameters, Setting
-from causality.fixes.trace_runs import Case, TraceRuns
+from causality.fixes.repair.compromise import compromise
+from causality.fixes.repair.demands import Demands, shortfall
+from causality.fixes.repair.least_change import LeastChange
+from causality.fixes.repair.parameters import Parameters, Setting
+from causality.fixes.repair.trace_runs import Case, TraceRuns
 
 _SAMPLE = 12
 """Failing traces that a compromise is weighed on. Each multiplies the runs that it takes."""

@@ -9,8 +9,8 @@ import numpy as np
 from bridge.arrays import Floats
 from causality.analysis.search_settings import Search
 from causality.fixes.clearance import rounded
-from causality.fixes.demands import Demands
-from causality.fixes.parameters import Parameters, Setting, change_of, with_values
+from causality.fixes.repair.demands import Demands
+from causality.fixes.repair.parameters import Parameters, Setting, change_of, with_values
 
 Names = tuple[str, ...]
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from causality.fixes.demands import Demands
-from causality.fixes.parameters import Parameters, Setting, change_of, with_values
+from causality.fixes.repair.demands import Demands
+from causality.fixes.repair.parameters import Parameters, Setting, change_of, with_values
 
 _STEPS = tuple(2.0**-power for power in range(3, 10))
 """As parts of the bounds: from half the widest gap between levels to about a slight change."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from bridge.arrays import Floats
 from causality.fixes.clearance import Outcome
-from causality.fixes.parameters import Setting
-from causality.fixes.trace_runs import Case, TraceRuns
+from causality.fixes.repair.parameters import Setting
+from causality.fixes.repair.trace_runs import Case, TraceRuns
 
 _LARGEST_SHORTFALL = 100.0
 """Stands in for that of a run that failed, or whose formula gives only true or false."""

@@ -1,0 +1,1 @@
+"""One change of parameters for many traces."""
