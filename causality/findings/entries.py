@@ -10,6 +10,7 @@ from causality.findings.cause_sentences import (
     cause_notes,
     cause_title,
 )
+from causality.findings.defect import Defect
 from causality.findings.defect_sentences import (
     defect_notes,
     defect_sentence,
@@ -33,6 +34,8 @@ class Entry:
     notes: Sequence[str] = ()
     observations: Sequence[str] = ()
     """They belong to the last note."""
+    chain: Sequence[tuple[str, str]] = ()
+    """A defect's way to the failure: each variable, and "defect", "link" or "effect"."""
     further: Sequence["Entry"] = ()
     """The causes with the same variables on other intervals."""
 
@@ -46,6 +49,7 @@ def defect_entries(result: Findings) -> list[Entry]:
             sentence=defect_sentence(result, defect),
             notes=list(defect_notes(defect)),
             observations=[observation_sentence(each) for each in defect.earlier],
+            chain=[(name, _role(result, defect, name)) for name in defect.chain],
         )
         for rank, defect in enumerate(result.defects, 1)
     ]
@@ -70,6 +74,12 @@ def cause_groups(causes: Sequence[Cause]) -> list[list[int]]:
         ranks.remove(lead)
         ranks.insert(0, lead)
     return sorted(groups.values(), key=lambda ranks: causes[ranks[0] - 1].direct)
+
+
+def _role(result: Findings, defect: Defect, name: str) -> str:
+    if name in defect.variables:
+        return "defect"
+    return "effect" if name in result.run.effect_signals else "link"
 
 
 def _cause_entry(result: Findings, rank: int) -> Entry:

@@ -1,6 +1,6 @@
 """A result as a page and as figures. docs/report.md is the manual."""
 
-from causality.report.figures import plot
 from causality.report.page import notebook_html, save_report
+from causality.report.plots import plot
 
 __all__ = ["notebook_html", "plot", "save_report"]

@@ -1,159 +1,151 @@
-"""The figures of one result: its runs side by side, and the trace against the re-simulation."""
+"""The actual run beside those that avoid the failure, and beside normal."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
-import attrs
-
-from bridge.errors import InputError
-from causality.findings.records import Cause, Findings, VariableInfo, Verdict
+from causality.findings.defect import Band, Defect
+from causality.findings.defect_sentences import links_of
+from causality.findings.phrases import formula, info_of
+from causality.findings.records import Cause, Findings, VariableInfo
 from causality.findings.series import Series
 from causality.report import drawing, thresholds
-from causality.report.drawing import Line, Panel, Pen, Span, Spec
+from causality.report.drawing import Area, Line, Panel, Pen, Span, Spec
+from causality.report.stacking import stack
 
-if TYPE_CHECKING:
-    from plotly.graph_objects import Figure
-
-_RECORDED = Pen("trace", drawing.INK, "dot", 2.4)
-_SIMULATED = attrs.evolve(drawing.ACTUAL, name="re-simulation")
-_REAL, _DISCRETE = VariableInfo(kind="real"), VariableInfo(kind="integer")
-
-
-def plot(result: Findings, cause: int | None = None) -> "Figure":
-    """The figure of `causes[cause]`. By default the first; with none, what explains the verdict."""
-    from plotly.graph_objects import Figure
-
-    count = len(result.causes)
-    if cause is not None and not -count <= cause < count:
-        way_out = f"Count from 0 to {count - 1}." if count else "Call plot() with no number."
-        raise InputError(f"There is no cause {cause}: the result has {count}. {way_out}")
-    figure = comparison_figure(result) if result.verdict is Verdict.NOT_REPRODUCED else None
-    figure = figure or Runs(result).figure(result.causes[cause or 0] if count else None)
-    return Figure(figure["data"], figure["layout"] | {"template": "none"})
+_MOST_PANELS = 6
+"""For a defect's own variables, for its links, and for what departs first: about a screen."""
+_Others = Mapping[Pen, Mapping[str, Series]]
+"""The signals of the runs that are drawn beside the actual one."""
 
 
-def comparison_figure(result: Findings) -> Spec | None:
-    """The recorded signals against the re-simulation, the first to diverge on top."""
-    panels = [
-        Panel(
-            name=each.signal,
-            info=result.variables.get(each.signal, _REAL if each.allowed else _DISCRETE),
-            lines=(Line(each.simulated, _SIMULATED), Line(each.recorded, _RECORDED)),
-            height=100,
-        )
-        for each in result.comparison
-        if each.recorded and each.simulated
-    ]
-    if not panels:
-        return None
-    return drawing.stack(panels, result.run, ("diverges", result.comparison[0].diverges_at))
-
-
-def touched(cause: Cause) -> list[str]:
-    """The variables that a cause forces, then those that it holds."""
-    return [*cause.variables, *(part.variable for part in cause.contingency)]
-
-
-def spans(cause: Cause, name: str) -> list[Span]:
-    """Where a cause forces a variable, and where it holds it."""
-    kinds = ((cause.slices, drawing.FORCED), (cause.contingency, drawing.HELD))
-    return [
-        Span(part.start, part.end, shade)
-        for parts, shade in kinds
-        for part in parts
-        if part.variable == name
-    ]
+def spans(found: Cause | Defect) -> dict[str, list[Span]]:
+    """Where it forces each of its variables, and then where it holds others."""
+    forced = drawing.FORCED if isinstance(found, Cause) else drawing.DEFECT
+    shaded: dict[str, list[Span]] = {}
+    for parts, shade in ((found.slices, forced), (found.contingency, drawing.HELD)):
+        for part in parts:
+            shaded.setdefault(part.variable, []).append(Span(part.start, part.end, shade))
+    return shaded
 
 
 class Runs:
-    """Draws the actual run of a result, alone or beside the counterfactual of a cause."""
+    """Draws the runs of one result. Each figure ends with the effect's signals."""
 
     def __init__(self, result: Findings) -> None:
         self._result, self._run = result, result.run
+        self._normal = result.diagnosis.bands if result.diagnosis else {}
         self._tubes = {
-            name: thresholds.tube(self._run.references[name], *size)
+            name: Area(*thresholds.tube(self._run.references[name], *size), drawing.TUBE)
             for name, size in self._run.tubes.items()
         }
-        formula = result.analysis.get("effect") or result.analysis.get("requirement")
-        self._margins = {
-            margin: margin.course(self._run.signals, self._run)
-            for margin in thresholds.margins(str(formula), tuple(self._run.effect_signals))
+        self._terms = {
+            term: term.course(self._run.signals, self._run)
+            for term in thresholds.computed_terms(formula(result), tuple(self._run.effect_signals))
         }
 
-    def figure(self, cause: Cause | None) -> Spec:
-        """The cause's and the contingency's variables, and the effect's signals beneath."""
-        other = cause.signals if cause else {}
-        changed = touched(cause) if cause else []
-        bounds = self._bounds(other, changed)
-        names = dict.fromkeys([*changed, *self._run.effect_signals])
-        panels = [
-            self._signal(name, other, spans(cause, name) if cause else [], bounds.get(name))
-            for name in names
-            if name not in bounds.values()
-        ]
-        panels += self._margin_panels(other, bounds)
-        return drawing.stack(panels, self._run, ("failure", self._result.failure_time))
+    def figure(self, cause: Cause) -> Spec:
+        """The cause's and the contingency's variables, in its smallest witness and its fix."""
+        others = {drawing.COUNTERFACTUAL: cause.signals}
+        if cause.fix:
+            others[drawing.FIXED] = cause.fix.signals
+        shaded = spans(cause)
+        return self._figure(list(shaded), others, shaded, normal={})
 
-    def _bounds(self, other: Mapping[str, Series], changed: Sequence[str]) -> dict[str, str]:
-        """For a signal, one that it is compared with and that is the same in both runs."""
+    def defect_figure(self, defect: Defect) -> Spec:
+        """Its chain, against normal and against the run in which it is restored."""
+        links = links_of(self._result, defect)
+        names = [*defect.variables[:_MOST_PANELS], *links[:_MOST_PANELS]]
+        return self._figure(names, {drawing.RESTORED: defect.signals}, spans(defect), self._normal)
+
+    def actual_figure(self) -> Spec:
+        """With what departs first, where there is a normal."""
+        diagnosis = self._result.diagnosis
+        first = [each.variable for each in diagnosis.first_departures] if diagnosis else []
+        return self._figure(first[:_MOST_PANELS], {}, {}, self._normal)
+
+    def _figure(
+        self,
+        names: Sequence[str],
+        others: _Others,
+        shaded: Mapping[str, list[Span]],
+        normal: Mapping[str, Band],
+    ) -> Spec:
+        bounds = self._bounds(others, names, normal)
+        panels = [
+            self._signal(name, others, shaded.get(name, []), bounds.get(name), normal.get(name))
+            for name in dict.fromkeys([*names, *self._run.effect_signals])
+            if name in self._run.signals and name not in bounds.values()
+        ]
+        panels += self._term_panels(others, bounds)
+        return stack(panels, self._run, ("failure", self._result.failure_time))
+
+    def _bounds(
+        self, others: _Others, changed: Sequence[str], normal: Mapping[str, Band]
+    ) -> dict[str, str]:
+        """For a signal, one that it is compared with and that is the same in all runs."""
         actual, bounds = self._run.signals, dict[str, str]()
-        for pair in filter(None, (margin.pair for margin in self._margins)):
-            steady = [
-                name
-                for name in reversed(pair)
-                if other.get(name, actual[name]) == actual[name]
-                and name not in (*changed, *self._tubes, *self._run.thresholds)
-            ]
-            alike = len({(self._info(name).unit, self._info(name).kind) for name in pair}) == 1
+
+        def is_steady(name: str) -> bool:
+            courses = [signals[name] for signals in others.values() if name in signals]
+            courses += [normal[name].low, normal[name].high] if name in normal else []
+            own_panel = name in (*changed, *self._tubes, *self._run.thresholds)
+            return not own_panel and all(each == actual[name] for each in courses)
+
+        for pair in filter(None, (term.pair for term in self._terms)):
+            steady = [name for name in reversed(pair) if is_steady(name)]
+            first, second = (info_of(self._result, name) for name in pair)
+            alike = (first.unit, first.kind) == (second.unit, second.kind)
             if steady and alike and len({*pair} - {*bounds, *bounds.values()}) == 2:
                 bound = min(steady, key=lambda name: len(actual[name].time))
                 bounds[pair[pair[0] == bound]] = bound
         return bounds
 
     def _signal(
-        self, name: str, other: Mapping[str, Series], shaded: list[Span], bound: str | None
+        self, name: str, others: _Others, shaded: list[Span], bound: str | None, band: Band | None
     ) -> Panel:
-        run, info = self._run, self._info(name)
-        lines = self._lines(run.signals.get(name), other.get(name), run.thresholds.get(name, ()))
+        run, info = self._run, info_of(self._result, name)
+        courses = {pen: signals.get(name) for pen, signals in others.items()}
+        lines = self._lines(run.signals[name], courses, run.thresholds.get(name, ()))
+        areas = [self._tubes[name]] if name in self._tubes else []
         if bound:
             lines.append(Line(run.signals[bound], drawing.THRESHOLD, bound))
         if name in run.references:
             lines.insert(0, Line(run.references[name], drawing.REFERENCE))
-        feeds_margin = any(name in each.names for each, drawn in self._margins.items() if drawn)
+        if band and band.low == band.high:
+            lines.insert(0, Line(band.low, drawing.NORMAL))
+        elif band:
+            areas.append(Area(band.low, band.high, drawing.BAND))
+        in_a_term = any(name in term.names for term, drawn in self._terms.items() if drawn)
         judged = bound or name in run.thresholds or name in self._tubes
-        height = 150 if judged else 76 if feeds_margin and not shaded else 116
+        height = 150 if judged else 76 if in_a_term and not shaded else 116
+        level = all(len(set(line.series.values)) == 1 for line in lines)
         return Panel(
             name=name,
             info=info,
             lines=lines,
             spans=shaded,
-            tube=self._tubes.get(name),
-            height=64 if info.constant or info.kind == "boolean" else height,
+            areas=areas,
+            height=64 if level or info.kind == "boolean" else height,
         )
 
-    def _margin_panels(
-        self, other: Mapping[str, Series], bounds: Mapping[str, str]
-    ) -> Iterator[Panel]:
+    def _term_panels(self, others: _Others, bounds: Mapping[str, str]) -> Iterator[Panel]:
         drawn = [set(pair) for pair in bounds.items()]
-        for margin, actual in self._margins.items():
-            if actual and set(margin.pair or ()) not in drawn:
+        for term, actual in self._terms.items():
+            if actual and set(term.pair or ()) not in drawn:
                 info = VariableInfo(
                     kind="real",
-                    unit=margin.unit(self._result.variables),
+                    unit=term.unit(self._result.variables),
                     description="computed from the signals as drawn",
                 )
-                lines = self._lines(actual, margin.course(other, self._run), margin.thresholds)
-                yield Panel(name=str(margin), info=info, lines=lines, height=150)
+                courses = {pen: term.course(signals, self._run) for pen, signals in others.items()}
+                lines = self._lines(actual, courses, term.thresholds)
+                yield Panel(name=str(term), info=info, lines=lines, height=150)
 
     def _lines(
-        self, actual: Series | None, other: Series | None, thresholds: Sequence[float]
+        self, actual: Series, others: Mapping[Pen, Series | None], limits: Sequence[float]
     ) -> list[Line]:
-        runs = ((actual, drawing.ACTUAL), (other, drawing.COUNTERFACTUAL))
         whole = (self._run.start, self._run.stop)
         return [
-            *(Line(series, pen) for series, pen in runs if series),
-            *(Line(Series(whole, (value, value)), drawing.THRESHOLD) for value in thresholds),
+            Line(actual, drawing.ACTUAL),
+            *(Line(series, pen) for pen, series in others.items() if series),
+            *(Line(Series(whole, (value, value)), drawing.THRESHOLD) for value in limits),
         ]
-
-    def _info(self, name: str) -> VariableInfo:
-        return self._result.variables.get(name, _REAL)

@@ -4,20 +4,18 @@ import contextlib
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import attrs
 from markupsafe import Markup
 
 from bridge.errors import InputError, listing
 from causality.files import write_text
-from causality.findings import sentences
 from causality.findings.records import Findings
-from causality.findings.summary import summarise
+from causality.findings.summary import summarise, was_searched
 from causality.report import tables
-from causality.report.figures import Runs, comparison_figure
+from causality.report.plots import page_figures
 from causality.report.rendering import figures_json, plotly_js, template
-from causality.report.timeline import timeline_figure, timeline_rows
+from causality.report.timeline import timeline_rows
 
 
 @attrs.frozen(kw_only=True)
@@ -38,20 +36,13 @@ def save_report(result: Findings, path: str | os.PathLike[str]) -> None:
 
 def report_html(result: Findings, place: BatchPlace | None = None) -> str:
     """The page, with the plotting library in it unless it is part of a batch."""
-    runs = Runs(result)
-    figures = {
-        "timeline": timeline_figure(result),
-        **{f"cause-{rank}": runs.figure(cause) for rank, cause in enumerate(result.causes, 1)},
-    }
-    if not result.causes:
-        figures = {"actual": runs.figure(None), **figures}
-    if comparison := comparison_figure(result):
-        figures["comparison"] = comparison
+    figures = page_figures(result)
     files = tables.files(result)
     model = listing(dict.fromkeys(name for key, name in files.items() if key.startswith("fmu")))
     trace = place.name if place else files.get("trace")
     return template("report").render(
-        _summary(result),
+        result=result,
+        said=summarise(result),
         title=" on ".join(filter(None, (trace, model))) or "Findings",
         place=place,
         stamp=place and place.stamp,
@@ -60,7 +51,8 @@ def report_html(result: Findings, place: BatchPlace | None = None) -> str:
         figures=figures,
         figures_json=figures_json(figures),
         timeline_rows=len(timeline_rows(result)),
-        searched=tables.was_searched(result),
+        searched=was_searched(result),
+        cleared=tables.cleared_sets(result),
         suspects=list(tables.suspect_rows(result)),
         comparison=list(tables.comparison_rows(result)),
         budget=tables.budget_rows(result),
@@ -70,7 +62,7 @@ def report_html(result: Findings, place: BatchPlace | None = None) -> str:
 
 def notebook_html(result: Findings) -> str:
     """The result in words, with no script, so that it shows in any notebook and keeps it small."""
-    return template("notebook").render(_summary(result))
+    return template("notebook").render(result=result, said=summarise(result))
 
 
 @contextlib.contextmanager
@@ -81,22 +73,5 @@ def read_from(file: Path) -> Iterator[None]:
     except (TypeError, ValueError, LookupError, AttributeError) as error:
         raise InputError(
             f"{file} is damaged: its fields do not fit each other ({error!r}). "
-            "Run `fmucause explain` again."
+            "Run the analysis again."
         ) from error
-
-
-def _summary(result: Findings) -> dict[str, Any]:
-    said = summarise(result)
-    entries = sorted(
-        (e for each in said.causes for e in (each, *each.further)), key=lambda e: e.rank
-    )
-    return {
-        "result": result,
-        "headline": sentences.headline(result),
-        "causes": [
-            {"title": e.title, "change": e.sentence[2:], "details": " ".join(e.notes)}
-            for e in entries
-        ],
-        "coverage": [*said.cautions, *said.coverage],
-        "next_steps": said.next_steps,
-    }

@@ -3,13 +3,20 @@
 import re
 from collections.abc import Iterator
 
-from causality.findings.records import Findings, VariableInfo, Verdict
+from bridge.errors import listing
+from bridge.text import seconds
+from causality.findings.records import Findings, VariableInfo
 from causality.findings.result_file import Stored
+from causality.findings.search_sentences import duration, involved
 from causality.report.drawing import unit_of
 
+_LIMITS = ("time_budget", "max_simulations")
 
-def was_searched(result: Findings) -> bool:
-    return result.verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)
+
+def cleared_sets(result: Findings) -> list[tuple[str, ...]]:
+    """A set with a variable of some cause or defect is not cleared, whatever was found in it."""
+    blamed = involved(result)
+    return [names for names in result.search.cleared if blamed.isdisjoint(names)]
 
 
 def files(result: Stored) -> dict[str, str]:
@@ -31,17 +38,18 @@ def comparison_rows(result: Findings) -> Iterator[tuple[str, ...]]:
     for each in result.comparison:
         info = result.variables.get(each.signal)
         unit = unit_of(info) if info else ""
-        finding = "matches" if each.diverges_at is None else f"diverges at {each.diverges_at:g} s"
+        at = each.diverges_at
+        finding = "matches" if at is None else f"diverges at {seconds(at)} s"
         yield each.signal, f"{each.deviation:.3g} {unit}", f"{each.allowed:.3g} {unit}", finding
 
 
 def budget_rows(result: Findings) -> Iterator[tuple[str, str]]:
     search, settings = result.search, result.analysis.get("search", {})
-    yield "Simulations", f"{result.simulations:,} in {result.seconds:.3g} s"
+    yield "Simulations", f"{result.simulations:,} in {duration(result)}"
     yield "FMU steps", f"{search.steps:,}"
     yield "Swarm", f"{search.particles} particles, up to {search.rounds} rounds"
     yield "Time for one run", f"up to {search.simulation_timeout:g} s"
-    for key in ("granularity", "max_variables", "exhaustive", "time_budget"):
+    for key in ("granularity", "max_variables", "exhaustive", "method", *_LIMITS):
         if key in settings:
             yield key, _setting(settings[key])
     yield "seed", str(result.seed)
@@ -51,7 +59,10 @@ def source_rows(result: Findings) -> Iterator[tuple[str, str]]:
     run = result.run
     for key, name in files(result).items():
         yield key, f"{name} (SHA-256 {result.hashes[key][:12]}…)"
-    yield "Run", f"{run.start:g} s to {run.stop:g} s in steps of {run.step:g} s"
+    yield (
+        "Run",
+        f"{seconds(run.start)} s to {seconds(run.stop)} s in steps of {seconds(run.step)} s",
+    )
     if parameters := result.analysis.get("parameters"):
         yield "Parameters", ", ".join(f"{k} = {_setting(v)}" for k, v in parameters.items())
     yield "Versions", ", ".join(f"{name} {version}" for name, version in result.versions.items())
@@ -73,16 +84,19 @@ def _bounds(info: VariableInfo) -> str:
 
 
 def _finding(result: Findings, name: str) -> str:
-    ranked = list(enumerate(result.causes, 1))
-    forced = [str(rank) for rank, cause in ranked if name in cause.variables]
-    held = [str(rank) for rank, c in ranked if any(p.variable == name for p in c.contingency)]
+    causes = list(enumerate(result.causes, 1))
+    roles = {
+        "in defect": [n for n, each in enumerate(result.defects, 1) if name in each.variables],
+        "in cause": [n for n, each in causes if name in each.variables],
+        "held for cause": [n for n, c in causes if any(p.variable == name for p in c.contingency)],
+    }
     findings = [
-        f"{role}{'s' * (len(ranks) > 1)} {', '.join(ranks)}"
-        for role, ranks in (("in cause", forced), ("held for cause", held))
+        f"{role}{'s' * (len(ranks) > 1)} {listing(map(str, ranks))}"
+        for role, ranks in roles.items()
         if ranks
     ]
     if findings:
         return "; ".join(findings)
     if name in result.search.without_influence:
-        return "never changed a signal of the failure"
-    return "no cause found" if any(name in s for s in result.search.cleared) else "not searched"
+        return "changed no signal of the failure"
+    return "no cause found" if any(name in s for s in result.search.searched) else "not searched"

@@ -24,7 +24,7 @@ _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "^": 3}
 
 
 @attrs.frozen
-class Margin:
+class ComputedTerm:
     """A computed term of the effect, such as `gap / speed`, and what it is compared with."""
 
     term: syntax.Term
@@ -97,14 +97,16 @@ class Margin:
 
 
 @functools.lru_cache(maxsize=8)
-def margins(formula: str, signals: tuple[str, ...] | None = None) -> tuple[Margin, ...]:
+def computed_terms(
+    formula: str, signals: tuple[str, ...] | None = None
+) -> tuple[ComputedTerm, ...]:
     """Each comparison that is more than a signal against a number, as a term against a number."""
     try:
         found = syntax.thresholds(parse(formula, signals))
     except InputError:  # a later release may have written it, and the signals can still be drawn
         return ()
-    computed = (Margin(term, values) for term, values in found.items())
-    return tuple(m for m in computed if m.names and not isinstance(m.term, syntax.Signal))
+    computed = (ComputedTerm(term, values) for term, values in found.items())
+    return tuple(c for c in computed if c.names and not isinstance(c.term, syntax.Signal))
 
 
 def tube(reference: Series, tau: float, epsilon: float) -> tuple[Series, Series]:

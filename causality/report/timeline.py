@@ -1,68 +1,64 @@
-"""The timeline: a row for each suspect, with its actual course and the slices of every cause."""
+"""The timeline: a row for each variable, with its actual course and one bar for its slices."""
 
-from collections import defaultdict
+from collections.abc import Iterable, Iterator
 
 import attrs
 
+from causality.findings.entries import cause_groups
+from causality.findings.phrases import info_of
 from causality.findings.records import Findings
 from causality.report import drawing
 from causality.report.drawing import Line, Panel, Span, Spec
-from causality.report.figures import spans, touched
+from causality.report.figures import spans
+from causality.report.stacking import stack
 
 _ROWS = 40
-_RANKS_SHOWN = 3
 _COURSE = drawing.Pen("actual", drawing.MUTED, "solid", 1.2)
 
 
-def timeline_rows(result: Findings) -> list[str]:
-    """The suspects of causes and contingencies, and as many others as fit, in their own order."""
-    involved = {name for cause in result.causes for name in touched(cause)}
-    suspects = [name for name, info in result.variables.items() if info.route]
-    others = [name for name in suspects if name not in involved]
-    left_out = set(others[max(0, _ROWS - len(involved)) :])
-    return [name for name in suspects if name not in left_out]
+def timeline_rows(result: Findings) -> dict[str, list[Span]]:
+    """The variables of defects and causes as they are listed, then as many suspects as fit."""
+    causes = [result.causes[rank - 1] for ranks in cause_groups(result.causes) for rank in ranks]
+    rows: dict[str, list[Span]] = {}
+    for shaded in (*map(spans, result.defects), *map(spans, causes)):
+        for name, own in shaded.items():
+            rows.setdefault(name, []).extend(own)
+    others = [name for name, info in result.variables.items() if info.route and name not in rows]
+    rows |= {name: [] for name in others[: max(0, _ROWS - len(rows))]}
+    return {name: list(_bar(own)) for name, own in rows.items()}
 
 
 def timeline_figure(result: Findings) -> Spec:
-    panels = []
-    for name in timeline_rows(result):
-        lanes = _lanes(_ranked_spans(result, name))
-        course = result.run.signals[name]
-        panels.append(
-            Panel(
-                name=name,
-                info=result.variables[name],
-                lines=[Line(course, _COURSE)],
-                spans=[
-                    attrs.evolve(span, lane=(1 - (index + 1) / len(lanes), 1 - index / len(lanes)))
-                    for index, lane in enumerate(lanes)
-                    for span in lane
-                ],
-                height=max(32 if lanes else 24, 22 * len(lanes)),
-            )
+    # With a fit, the stored run is the model's and not the plant's.
+    is_actual = result.diagnosis or not result.fit
+    courses = result.run.signals if is_actual else {}
+    panels = [
+        Panel(
+            name=name,
+            info=info_of(result, name),
+            lines=[Line(courses[name], _COURSE)] if name in courses else [],
+            spans=bar,
+            height=24,
         )
-    return drawing.stack(panels, result.run, ("failure", result.failure_time), rows=True)
-
-
-def _ranked_spans(result: Findings, name: str) -> list[Span]:
-    """Each interval once, labelled with the ranks of the causes that have it."""
-    ranks = defaultdict(list)
-    for rank, cause in enumerate(result.causes, 1):
-        for span in spans(cause, name):
-            ranks[span].append(str(rank))
-    return [
-        attrs.evolve(span, label=", ".join(each[:_RANKS_SHOWN]) + "…" * (len(each) > _RANKS_SHOWN))
-        for span, each in ranks.items()
+        for name, bar in timeline_rows(result).items()
     ]
+    failure_time = result.failure_time if is_actual else None
+    return stack(panels, result.run, ("failure", failure_time), rows=True)
 
 
-def _lanes(intervals: list[Span]) -> list[list[Span]]:
-    """As few lanes as keep the intervals from overlapping."""
-    lanes: list[list[Span]] = []
+def _bar(intervals: list[Span]) -> Iterator[Span]:
+    """A defect is drawn last, and so on top."""
+    for shade in (drawing.HELD, drawing.FORCED, drawing.DEFECT):
+        yield from _merged(each for each in intervals if each.shade is shade)
+
+
+def _merged(intervals: Iterable[Span]) -> list[Span]:
+    merged: list[Span] = []
     for span in sorted(intervals, key=lambda each: each.start):
-        free = next((lane for lane in lanes if lane[-1].end <= span.start), None)
-        if free is None:
-            lanes.append([span])
+        if merged and span.start <= merged[-1].end:
+            merged[-1] = attrs.evolve(
+                span, start=merged[-1].start, end=max(span.end, merged[-1].end)
+            )
         else:
-            free.append(span)
-    return lanes
+            merged.append(span)
+    return merged

@@ -9,7 +9,7 @@ from causality import InputError, Verdict
 from causality.effect import parse
 from causality.findings.records import ActualRun, Cause, VariableInfo
 from causality.findings.series import Series, thinned
-from causality.report import thresholds as limits
+from causality.report import thresholds
 from causality.report.timeline import timeline_figure, timeline_rows
 from tests.causality.report import results
 
@@ -102,31 +102,31 @@ def test_a_computed_comparison_gets_a_panel():
     ["a - (b - c)", "(a + b) * c", "a / (b * c)", "-(a + b)", "abs(a - b) / 2", "max(a, b + time)"],
 )
 def test_a_term_is_written_as_it_was_read(term):
-    (margin,) = limits.margins(f"{term} > 3 and a < 1")
-    assert (str(margin), margin.thresholds) == (term, (3,))
-    assert parse(f"{margin} > 3") == parse(f"{term} > 3")
+    (computed,) = thresholds.computed_terms(f"{term} > 3 and a < 1")
+    assert (str(computed), computed.thresholds) == (term, (3,))
+    assert parse(f"{computed} > 3") == parse(f"{term} > 3")
 
 
 def test_a_term_has_gaps_where_it_is_not_finite():
-    (margin,) = limits.margins("a / b > 2")
-    course = margin.course({"a": results.level(1.0), "b": results.ramp(3.0)}, RUN)
+    (computed,) = thresholds.computed_terms("a / b > 2")
+    course = computed.course({"a": results.level(1.0), "b": results.ramp(3.0)}, RUN)
     np.testing.assert_equal(course.values, (np.nan, 0.3333333))
 
 
 def test_a_term_keeps_a_peak_but_is_not_made_up_from_two_envelopes():
-    time, (margin,) = np.arange(100_001.0), limits.margins("a > b")
+    time, (computed,) = np.arange(100_001.0), thresholds.computed_terms("a > b")
     noise, run = np.random.default_rng(0).normal(size=(2, len(time))), attrs.evolve(RUN, stop=1e5)
     noise[0, 777] = 50
     a, b = (thinned(time, each) for each in noise)
-    assert max(margin.course({"a": a, "b": thinned(time, time * 0 + 2)}, run).values) == 48
-    assert margin.course({"a": a, "b": b}, run) is None
+    assert max(computed.course({"a": a, "b": thinned(time, time * 0 + 2)}, run).values) == 48
+    assert computed.course({"a": a, "b": b}, run) is None
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
 @given(st.lists(st.integers(-9, 9), min_size=2, max_size=30), st.integers(0, 40))
 def test_a_tube_is_the_extremes_within_tau(values, tau):
     reference = Series(tuple(map(float, range(len(values)))), tuple(map(float, values)))
-    lower, upper = limits.tube(reference, tau, 0.5)
+    lower, upper = thresholds.tube(reference, tau, 0.5)
     windows = [values[max(0, row - tau) : row + tau + 1] for row in range(len(values))]
     assert lower.values == tuple(min(each) - 0.5 for each in windows)
     assert upper.values == tuple(max(each) + 0.5 for each in windows)

@@ -16,7 +16,7 @@ HELD_THEN_RISING = np.maximum(TIME - 4, 0) + 1
 
 
 def only_term(formula):
-    (term,) = thresholds.margins(formula)
+    (term,) = thresholds.computed_terms(formula)
     return term
 
 
@@ -44,10 +44,10 @@ def test_a_term_is_written_as_it_was_read(term):
     ],
 )
 def test_course_and_unit(term, at_2, at_6, unit):
-    margin = only_term(f"{term} > 3")
-    course = margin.course({"a": thinned(TIME, HELD_THEN_RISING)}, RUN)
+    computed = only_term(f"{term} > 3")
+    course = computed.course({"a": thinned(TIME, HELD_THEN_RISING)}, RUN)
     assert np.interp([2, 6], course.time, course.values) == pytest.approx([at_2, at_6], rel=1e-4)
-    assert margin.unit({"a": VariableInfo(kind="real", unit="m")}) == unit
+    assert computed.unit({"a": VariableInfo(kind="real", unit="m")}) == unit
 
 
 def test_a_rate_is_not_made_up_from_a_signal_that_lost_rows():
@@ -60,4 +60,4 @@ def test_a_rate_is_not_made_up_from_a_signal_that_lost_rows():
 
 def test_a_chain_gives_both_thresholds_and_a_keyword_is_no_signal():
     assert only_term("1 < a + b <= 2").thresholds == (1, 2)
-    assert thresholds.margins("a == True", ("a",)) == ()
+    assert thresholds.computed_terms("a == True", ("a",)) == ()
