@@ -18,6 +18,8 @@ from causality.findings.slices import ForcedSlice
 
 _MOST_INTERVALS = 3
 """More are counted, not listed."""
+_MOST_OBSERVATIONS = 3
+"""Later ones mostly follow from these."""
 _EXACT, _ROUGH = 0.02, 0.25
 """An offset or a factor is named if it varies by no more than this part; the second as "about"."""
 _ONE_SIDED = 0.9
@@ -38,7 +40,7 @@ def defect_title(result: Findings, defect: Defect) -> str:
 
 
 def defect_sentence(result: Findings, defect: Defect) -> str:
-    """The answer: "otu is 6 instead of 5; through x it caused the failure at 3 s. With otu ..."."""
+    """The answer: "otu is 6 instead of 5; it changed x, and caused the failure at 3 s. ..."."""
     if defect.explanation:
         return " ".join(explanation_sentences(defect.explanation, result.variables))
     departures = [_departure(result, name, parts) for name, parts in _by_variable(defect)]
@@ -64,7 +66,14 @@ def defect_notes(defect: Defect) -> Iterator[str]:
         )
 
 
-def observation_sentence(observation: Observation) -> str:
+def observation_sentences(observations: Sequence[Observation]) -> list[str]:
+    """The earliest in full, and the others by name."""
+    sentences = [_observation(each) for each in observations[:_MOST_OBSERVATIONS]]
+    others = [each.variable for each in observations[_MOST_OBSERVATIONS:]]
+    return [*sentences, f"Also departing: {joined(others)}."] if others else sentences
+
+
+def _observation(observation: Observation) -> str:
     """As in "x first departs at 3 s, with 2 instead of 1. Add it to [suspects]."."""
     how = "is"
     if observation.time is not None:
@@ -159,13 +168,18 @@ def _consequence(result: Findings, defect: Defect) -> str:
     """As in "through I and X it drove G out of its tube at 131 s"."""
     subject = "they" if defect.variables[1:] else "it"
     at = "" if result.failure_time is None else f" at {seconds(result.failure_time)} s"
-    through, deed = [n for n in defect.chain if n not in defect.variables], "caused the failure"
+    links = links_of(result, defect)
+    ends = [name for name in defect.chain if name not in (*defect.variables, *links)]
     match _bare_effect(result):
-        case syntax.Leaves(syntax.Signal(name)) if name not in defect.variables:
-            through, deed = links_of(result, defect), f"drove {name} out of its tube"
+        case syntax.Leaves() if ends:
+            deed = f"drove {ends[0]} out of its tube"
         case syntax.Fails():
             deed = "made the simulation fail"
-    way = f"through {joined(through)} " if through else ""
+        case _:
+            deed = (
+                f"changed {joined(ends)}, and caused the failure" if ends else "caused the failure"
+            )
+    way = f"through {joined(links)} " if links else ""
     return f"{way}{subject} {deed}{at}"
 
 

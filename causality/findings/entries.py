@@ -15,7 +15,7 @@ from causality.findings.defect_sentences import (
     defect_notes,
     defect_sentence,
     defect_title,
-    observation_sentence,
+    observation_sentences,
 )
 from causality.findings.records import Cause, Findings
 
@@ -48,7 +48,7 @@ def defect_entries(result: Findings) -> list[Entry]:
             title=defect_title(result, defect),
             sentence=defect_sentence(result, defect),
             notes=list(defect_notes(defect)),
-            observations=[observation_sentence(each) for each in defect.earlier],
+            observations=observation_sentences(defect.earlier),
             chain=[(name, _role(result, defect, name)) for name in defect.chain],
         )
         for rank, defect in enumerate(result.defects, 1)

@@ -68,9 +68,9 @@ def _causes(entries: Sequence[Entry]) -> Iterator[str]:
         yield f"{entry.rank}. {entry.title}{entry.sentence}"
         yield from _notes(entry)
         if few:
-            yield from (
-                f"   Also {each.rank}. {each.title}{each.sentence}" for each in entry.further
-            )
+            for each in entry.further:
+                yield f"   Also {each.rank}. {each.title}{each.sentence}"
+                yield from _notes(each, indent=" " * 6)
         elif entry.further:
             yield f"   Also {_titles(entry.further)}."
 

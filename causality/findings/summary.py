@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from bridge.text import seconds
-from causality.findings.defect_sentences import observation_sentence
+from causality.findings.defect_sentences import observation_sentences
 from causality.findings.diagnosis_sentences import (
     comparison_sentences,
     diagnosis_steps,
@@ -71,7 +71,7 @@ def summarise(result: Findings) -> Summary:
         ending=_ending(result.run),
         log=[line for line in result.run.log.splitlines() if line.strip()],
         hint=hint if len(causes) > _FEW_SETS and not diagnosis else None,
-        observations=[observation_sentence(each) for each in first_departures],
+        observations=observation_sentences(first_departures),
         causes=causes,
         next_steps=list(_next_steps(result)),
         coverage=list(_coverage(result)),
