@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from causality.findings.fix_sentences import fix_sentence, witness_remarks
-from causality.findings.phrases import info_of, interval, places, trajectory
-from causality.findings.records import Cause, Findings
+from causality.findings.phrases import amount, info_of, interval, is_level, places, trajectory
+from causality.findings.records import Cause, Findings, VariableInfo
 from causality.findings.slices import ForcedSlice
 
 _LONG_STRETCH = 20
@@ -66,15 +66,24 @@ def _changes(result: Findings, cause: Cause, slices: Sequence[ForcedSlice]) -> s
     """As in "at 25.6 m instead of 10 m"."""
     named, changes = len(cause.variables) > 1, []
     for part in slices:
-        info = info_of(result, part.variable)
-        alternative, steady = trajectory(part.alternative, info, digits=6)
-        actual, _ = trajectory(_without_edge(part.actual), info, digits=4)
         subject = f"{part.variable} " if named else ""
-        at = "at " if steady else ""
         several = sum(each.variable == part.variable for each in slices) > 1
         when = f" on {interval(part)}" if several else ""
-        changes.append(f"{subject}{at}{alternative} instead of {actual}{when}")
+        changes.append(f"{subject}{_change(part, info_of(result, part.variable))}{when}")
     return ("with " if named else "") + " and ".join(changes)
+
+
+def _change(part: ForcedSlice, info: VariableInfo) -> str:
+    """Two moving courses are told apart by their difference, not by their ranges."""
+    alternative, steady = trajectory(part.alternative, info, digits=6)
+    actual, was_steady = trajectory(_without_edge(part.actual), info, digits=4)
+    if steady or was_steady or info.kind != "real":
+        at = "at " if steady else ""
+        return f"{at}{alternative} instead of {actual}"
+    shifts = [new - old for new, old in zip(part.alternative, part.actual, strict=True)]
+    verb = "raised" if min(shifts) >= 0 else "lowered" if max(shifts) <= 0 else "changed"
+    up_to = "" if is_level(shifts, info) else "up to "
+    return f"{verb} by {up_to}{amount(max(map(abs, shifts)), info)}"
 
 
 def _without_edge(values: Sequence[float]) -> Sequence[float]:

@@ -128,7 +128,7 @@ def _manner(actual: Floats, normal: Floats, info: VariableInfo) -> str:
     if is_level(actual.tolist(), info):
         if is_level(normal.tolist(), info):
             return f"was {_instead(actual[0], normal[0], info)}"
-        return f"stayed at {amount(actual[0], info)} instead of changing"
+        return f"was stuck at {amount(actual[0], info)}"
     if info.kind != "real":
         inverted = info.kind == "boolean" and (actual != normal).all()
         return "was inverted" if inverted else "departed from normal"

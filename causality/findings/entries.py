@@ -49,7 +49,7 @@ def defect_entries(result: Findings) -> list[Entry]:
             sentence=defect_sentence(result, defect),
             notes=list(defect_notes(defect)),
             observations=observation_sentences(defect.earlier),
-            chain=[(name, _role(result, defect, name)) for name in defect.chain],
+            chain=[] if defect.explanation else _chain(result, defect),
         )
         for rank, defect in enumerate(result.defects, 1)
     ]
@@ -76,10 +76,10 @@ def cause_groups(causes: Sequence[Cause]) -> list[list[int]]:
     return sorted(groups.values(), key=lambda ranks: causes[ranks[0] - 1].direct)
 
 
-def _role(result: Findings, defect: Defect, name: str) -> str:
-    if name in defect.variables:
-        return "defect"
-    return "effect" if name in result.run.effect_signals else "link"
+def _chain(result: Findings, defect: Defect) -> list[tuple[str, str]]:
+    roles = dict.fromkeys(result.run.effect_signals, "effect")
+    roles |= dict.fromkeys(defect.variables, "defect")
+    return [(name, roles.get(name, "link")) for name in defect.chain]
 
 
 def _cause_entry(result: Findings, rank: int) -> Entry:

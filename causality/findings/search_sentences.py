@@ -92,7 +92,8 @@ def search_steps(result: Findings) -> Iterator[str]:
 
 def involved(result: Findings) -> set[str]:
     """The variables of all causes and defects."""
-    return {name for each in (*result.causes, *result.defects) for name in each.variables}
+    of_causes = {name for each in result.causes for name in each.variables}
+    return of_causes | {name for each in result.defects for name in each.variables}
 
 
 def without_influence(result: Findings) -> list[str]:

@@ -46,6 +46,7 @@ def describe(result: Findings) -> str:
             [line for each in others for line in (f"{each.rank}. {each.sentence}", *_notes(each))],
         ),
         _under("What departs first (an observation, and no proof):", _bullets(said.observations)),
+        said.fit,
         [said.hint],
         [
             "What could have prevented it:" if causes and result.diagnosis else None,

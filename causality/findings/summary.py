@@ -12,7 +12,7 @@ from causality.findings.diagnosis_sentences import (
     why_no_defect,
 )
 from causality.findings.entries import Entry, cause_entries, defect_entries
-from causality.findings.fit import Match
+from causality.findings.fit import Fit, Match
 from causality.findings.fit_sentences import explanation_sentences, fit_headline, fit_sentences
 from causality.findings.phrases import formula
 from causality.findings.records import ActualRun, Findings, Verdict
@@ -50,6 +50,8 @@ class Summary:
     """How to get from many causes to one answer."""
     observations: Sequence[str]
     """What departs first, where no defect was found."""
+    fit: Sequence[str]
+    """The recording's noise, the initial state and what is left over."""
     causes: Sequence[Entry]
     next_steps: Sequence[str]
     coverage: Sequence[str]
@@ -72,6 +74,7 @@ def summarise(result: Findings) -> Summary:
         log=[line for line in result.run.log.splitlines() if line.strip()],
         hint=hint if len(causes) > _FEW_SETS and not diagnosis else None,
         observations=observation_sentences(first_departures),
+        fit=list(_about_the_fit(result, result.fit)) if result.fit else [],
         causes=causes,
         next_steps=list(_next_steps(result)),
         coverage=list(_coverage(result)),
@@ -127,8 +130,10 @@ def _stop(result: Findings) -> str:
 
 def _unfinished(result: Findings) -> Iterator[str]:
     if not result.complete:
-        sought = "causes" if was_searched(result) else "defects"
-        yield f"Incomplete: {_stop(result)}, so {sought} may be missing."
+        sought = "causes or fixes" if was_searched(result) else "defects"
+        limited = result.stopped_by in ("time_budget", "max_simulations")
+        way_on = f"Raise {result.stopped_by} to go on" if limited else "Let the search finish"
+        yield f"The analysis stopped early, so {sought} may be missing. {way_on}."
 
 
 def _parting(result: Findings) -> Iterator[str]:
@@ -155,23 +160,21 @@ def _next_steps(result: Findings) -> Iterator[str]:
         yield "`fmucause diagnose` fits the trace, and names what departs from the model."
         yield "Check that the FMU, [parameters] and step_size are those of the recorded run."
         yield "Check that the trace has every input. `fmucause simulate` writes the re-simulation."
-    if not (result.complete or result.causes or result.defects):
-        limited = result.stopped_by in ("time_budget", "max_simulations")
-        yield f"Raise {result.stopped_by}." if limited else "Let the search finish."
     if result.diagnosis:
         yield from diagnosis_steps(result, result.diagnosis)
-    if result.verdict is Verdict.NO_CAUSE_FOUND and (result.complete or not result.defects):
+    if result.verdict is Verdict.NO_CAUSE_FOUND:
         yield from search_steps(result)
 
 
+def _about_the_fit(result: Findings, fit: Fit) -> Iterator[str]:
+    if result.diagnosis and fit.match is not Match.MODEL:
+        yield fit_headline(fit)
+    if fit.match is Match.DEFECT and not any(each.explanation for each in result.defects):
+        yield " ".join(explanation_sentences(fit.best, result.variables))
+    yield from fit_sentences(fit, result.variables)
+
+
 def _coverage(result: Findings) -> Iterator[str]:
-    if fit := result.fit:
-        if result.diagnosis and fit.match is not Match.MODEL:
-            yield fit_headline(fit)
-        if fit.match is Match.DEFECT and not any(each.explanation for each in result.defects):
-            words = " ".join(explanation_sentences(fit.best, result.variables))
-            yield f"What departs, and is no defect behind a failure: {words}"
-        yield from fit_sentences(fit, result.variables)
     if result.diagnosis:
         yield from comparison_sentences(result.diagnosis)
     if was_searched(result):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from bridge.scenario.routes import RouteKind
 from bridge.text import seconds
-from causality.findings.records import ActualRun, VariableInfo
+from causality.findings.records import ActualRun
 from causality.report.drawing import (
     FAILURE,
     GRID,
@@ -20,6 +20,7 @@ from causality.report.drawing import (
 
 _FEW_STEPS = 30
 _NAME_LENGTH = 28
+_TICK_SPACING = 20
 _IN_FULL = ".14~g"
 """Times have all their digits, but for the noise that plotly's own sums leave in the last."""
 
@@ -51,7 +52,7 @@ def stack(
         number = str(index + 1) if index else ""
         axis, top = f"y{number}", top - gap - panel.height
         domain = [top / height, (top + panel.height) / height]
-        layout[f"yaxis{number}"] = _value_axis(panel.info, rows) | {"domain": domain}
+        layout[f"yaxis{number}"] = _value_axis(panel, rows) | {"domain": domain}
         data += _traces(panel, axis, few)
         layout["shapes"] += [_shading(span, axis) for span in panel.spans]
         layout["annotations"] += _labels(panel, axis, rows)
@@ -78,11 +79,12 @@ def _time_axis(run: ActualRun, anchor: str, few: bool) -> Spec:
     }
 
 
-def _value_axis(info: VariableInfo, rows: bool) -> Spec:
+def _value_axis(panel: Panel, rows: bool) -> Spec:
+    info = panel.info
     axis: Spec = {"anchor": "x", "zeroline": False, "hoverformat": ".7~g", "exponentformat": "e"}
     if rows:
         return axis | {"showticklabels": False, "showgrid": False, "fixedrange": True}
-    axis |= {"gridcolor": GRID, "automargin": True, "nticks": 6}
+    axis |= {"gridcolor": GRID, "automargin": True, "nticks": panel.height // _TICK_SPACING}
     if info.kind == "boolean":
         axis |= {"tickvals": [0, 1], "ticktext": ["false", "true"], "range": [-0.25, 1.25]}
     elif info.items:

@@ -62,6 +62,12 @@ class Browser:
             self._receive()
         return self.evaluate(_DRAWN)
 
+    def unfold(self, selector):
+        """Open the matching folds, and return how many plots are drawn then."""
+        self.evaluate("delete document.body.dataset.drawn")
+        self.each(selector, "e.open = true")
+        return self.evaluate(_DRAWN)
+
     def evaluate(self, code):
         answer = self.call(
             "Runtime.evaluate", expression=code, awaitPromise=True, returnByValue=True

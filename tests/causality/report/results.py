@@ -1,8 +1,11 @@
 """Results that are written down, not searched for."""
 
+import attrs
 import numpy as np
 
 from causality.findings.coverage import Coverage
+from causality.findings.defect import Band, Defect, Diagnosis, Outcome
+from causality.findings.fit import Departure, Explanation, Fit, FittedSignal, Match, Shape
 from causality.findings.records import ActualRun, Cause, SignalMatch, VariableInfo, Verdict
 from causality.findings.series import Series, thinned
 from causality.findings.slices import ForcedSlice, HeldSlice
@@ -83,6 +86,81 @@ def not_reproduced():
         simulated=ramp(5.0),
     )
     return without_cause(Verdict.NOT_REPRODUCED, comparison=(comparison,))
+
+
+def departing(actual, normal, variable="inflow", start=2.0, end=4.0):
+    time = tuple(np.linspace(start, end, len(actual), endpoint=False).tolist())
+    return ForcedSlice(
+        variable=variable,
+        start=start,
+        end=end,
+        time=time,
+        actual=tuple(map(float, actual)),
+        alternative=tuple(map(float, normal)),
+    )
+
+
+def diagnosed(*slices, link="flow", band=None, **changes):
+    """The tank fills because its inflow is 3 instead of 1 on [2, 4)."""
+    slices = slices or (departing([3, 3], [1, 1]),)
+    own = tuple(dict.fromkeys(each.variable for each in slices))
+    normal = {**dict.fromkeys(own, level(1.0)), link: level(2.0), "height": ramp(3.0)}
+    bands = {name: Band(low=each, high=each) for name, each in normal.items()}
+    base = tank()
+    signals = {**dict.fromkeys(own, level(3.0)), link: level(6.0), "height": ramp(5.0)}
+    fields = {
+        "verdict": Verdict.DEFECTS_FOUND,
+        "causes": (),
+        "search": Coverage(),
+        "defects": (Defect(slices=slices, chain=(*own, link, "height"), signals=normal),),
+        "diagnosis": Diagnosis(
+            outcome=Outcome.EXPLAINED,
+            normal="old.fmu",
+            departing=2,
+            bands=bands | ({"height": band} if band else {}),
+        ),
+        "variables": {
+            **dict.fromkeys(own, VariableInfo(kind="real", unit="l/s", route="input")),
+            "height": base.variables["height"],
+        },
+        "run": attrs.evolve(base.run, signals=signals),
+    }
+    return tank(**fields | changes)
+
+
+def undiagnosed(outcome, **changes):
+    diagnosis = attrs.evolve(diagnosed().diagnosis, outcome=outcome, **changes)
+    return diagnosed(verdict=Verdict.NO_DEFECT_FOUND, defects=(), diagnosis=diagnosis)
+
+
+def fitted(match=Match.DEFECT, **changes):
+    """A recording that rises to 7 where the model rises to 5. There is no effect."""
+    departure = Departure(
+        variable="inflow", shape=Shape.CONSTANT, start=2.0, end=4.0, estimate=3.0, normal=1.0
+    )
+    best = Explanation(departures=() if match is Match.MODEL else (departure,), misfit=1.0)
+    signal = FittedSignal(
+        signal="height",
+        noise=0.1,
+        departs_at=2.5,
+        left_over=0.2,
+        recorded=ramp(7.0),
+        model=ramp(5.0),
+        fitted=ramp(6.9),
+    )
+    defect = Defect(slices=(departing([3, 3], [1, 1]),), chain=("inflow",), explanation=best)
+    found = match is Match.DEFECT
+    fields = {
+        "verdict": Verdict.DEFECTS_FOUND if found else Verdict.NO_DEFECT_FOUND,
+        "defects": (defect,) if found else (),
+        "diagnosis": None,
+        "fit": Fit(match=match, best=best, signals=(signal,)),
+        "failure_time": None,
+        "variables": {"height": VariableInfo(kind="real", unit="m")},
+        "run": ActualRun(start=0.0, stop=10.0, step=0.01),
+        "analysis": {"fmu": "Tank.fmu", "trace": "bench.csv"},
+    }
+    return diagnosed(**fields | changes)
 
 
 def crowded(steps, suspects, causes, peak):

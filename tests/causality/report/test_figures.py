@@ -7,9 +7,11 @@ from plotly.graph_objects import Figure
 
 from causality import InputError, Verdict
 from causality.effect import parse
+from causality.findings.defect import Band
+from causality.findings.fix import Fix
 from causality.findings.records import ActualRun, Cause, VariableInfo
 from causality.findings.series import Series, thinned
-from causality.report import thresholds
+from causality.report import plot, thresholds
 from causality.report.timeline import timeline_figure, timeline_rows
 from tests.causality.report import results
 
@@ -132,20 +134,63 @@ def test_a_tube_is_the_extremes_within_tau(values, tau):
     assert upper.values == tuple(max(each) + 0.5 for each in windows)
 
 
-def test_the_timeline_shows_an_interval_once_and_overlaps_in_lanes():
-    intervals = [(2.0, 4.0), (3.0, 5.0), (2.0, 4.0), (4.0, 6.0)]
+def test_the_timeline_has_one_bar_for_all_the_intervals_of_a_variable():
+    intervals = [(2.0, 4.0), (3.0, 3.5), (8.0, 9.0), (2.0, 4.0), (4.0, 6.0)]
     causes = [Cause(slices=(results.forced("valve", *i),), responsibility=1) for i in intervals]
-    layout = Figure(timeline_figure(results.tank(causes=tuple(causes)))).layout
-    assert [(s.x0, s.x1, s.y0, s.y1) for s in layout.shapes if s.type == "rect"] == [
-        (2, 4, 0.5, 1),
-        (4, 6, 0.5, 1),
-        (3, 5, 0, 0.5),
-    ]
-    assert [each.text for each in layout.annotations if each.bgcolor] == ["1, 3", "4", "2"]
+    figure = Figure(timeline_figure(results.tank(causes=tuple(causes))))
+    assert rectangles(figure) == [("cause", 2, 6, "y domain"), ("cause", 8, 9, "y domain")]
 
 
 def test_a_long_timeline_keeps_the_variables_of_causes():
     result = results.tank()
     idle = {f"u{index}": VariableInfo(kind="real", route="input") for index in range(100)}
     rows = timeline_rows(attrs.evolve(result, variables=idle | result.variables))
-    assert rows == [*list(idle)[:38], "valve", "pump"]
+    assert list(rows) == ["valve", "pump", *list(idle)[:38]]
+
+
+def test_a_fix_is_drawn_beside_the_smallest_witness():
+    (cause,) = results.tank().causes
+    fix = Fix(slices=cause.slices, change=1.0, signals={"height": results.ramp(2.0)})
+    drawn = lines(results.tank(causes=(attrs.evolve(cause, fix=fix),)).plot(), "y3")
+    assert (drawn["fix"].y, drawn["counterfactual"].y) == ((0, 2), (0, 3))
+
+
+def test_a_defect_comes_before_the_causes_and_has_its_chain_against_normal():
+    result = results.diagnosed(causes=results.tank().causes)
+    figure = result.plot()
+    actual = [lines(figure, axis)["actual"].y for axis in ("y", "y2", "y3")]
+    assert actual == [(3, 3), (6, 6), (0, 5)]
+    assert lines(figure, "y2")["normal"].y == lines(figure, "y2")["defect restored"].y == (2, 2)
+    assert rectangles(figure) == [("defect", 2, 4, "y domain")]
+    assert "counterfactual" in lines(result.plot(0), "y")
+    assert plot(result, defect=-1) == figure
+    with pytest.raises(InputError, match="no defect 1: the result has 1"):
+        plot(result, defect=1)
+    with pytest.raises(InputError, match="not both"):
+        plot(result, 0, 0)
+
+
+def test_several_passing_runs_are_a_band():
+    band = Band(low=results.ramp(1.0), high=results.ramp(3.5))
+    drawn = lines(results.diagnosed(band=band).plot(), "y3")
+    assert (drawn[None].y, drawn["passing runs"].y) == ((0, 1), (0, 3.5))
+    assert drawn["passing runs"].fill == "tonexty"
+
+
+def test_a_fit_has_the_estimate_over_the_recording_the_model_and_the_fitted_run():
+    figure = results.fitted().plot()
+    estimate = lines(figure, "y")
+    assert (estimate["fitted"].x, estimate["fitted"].y) == ((2, 4), (3, 3))
+    assert estimate["model"].y == (1, 1)
+    assert {name: line.y[-1] for name, line in lines(figure, "y2").items()} == {
+        "recording": 7,
+        "model": 5,
+        "fitted": 6.9,
+    }
+
+
+def test_another_explanation_does_not_borrow_the_fitted_run_of_the_best():
+    (best,) = results.fitted().defects
+    other = attrs.evolve(best, explanation=attrs.evolve(best.explanation, misfit=1.1))
+    figure = plot(results.fitted(defects=(best, other)), defect=1)
+    assert list(lines(figure, "y2")) == ["recording", "model"]
