@@ -1,5 +1,6 @@
 """One cause in plain words: its fix first, then its smallest witness."""
 
+import math
 from collections.abc import Sequence
 
 from causality.findings.fix_sentences import fix_sentence, witness_remarks
@@ -76,9 +77,12 @@ def _changes(result: Findings, cause: Cause, slices: Sequence[ForcedSlice]) -> s
 def _change(part: ForcedSlice, info: VariableInfo) -> str:
     """Two moving courses are told apart by their difference, not by their ranges."""
     alternative, steady = trajectory(part.alternative, info, digits=6)
-    actual, was_steady = trajectory(_without_edge(part.actual), info, digits=4)
-    if steady or was_steady or info.kind != "real":
-        at = "at " if steady else ""
+    at = "at " if steady else ""
+    known = [value for value in part.actual if math.isfinite(value)]  # a crash loses rows
+    if not known:
+        return f"{at}{alternative}"
+    actual, was_steady = trajectory(_without_edge(known), info, digits=4)
+    if steady or was_steady or info.kind != "real" or len(known) < len(part.actual):
         return f"{at}{alternative} instead of {actual}"
     shifts = [new - old for new, old in zip(part.alternative, part.actual, strict=True)]
     verb = "raised" if min(shifts) >= 0 else "lowered" if max(shifts) <= 0 else "changed"

@@ -105,7 +105,14 @@ def _when(result: Findings, parts: Sequence[ForcedSlice]) -> str:
     if len(parts) > _MOST_INTERVALS:
         first, last = seconds(parts[0].start), seconds(parts[-1].end)
         return f"in {len(parts)} intervals between {first} and {last} s"
-    return joined([f"from {seconds(part.start)} to {seconds(part.end)} s" for part in parts])
+    return joined([_from_to(part, result.run.ended_at) for part in parts])
+
+
+def _from_to(part: ForcedSlice, ended_at: float | None) -> str:
+    """A slice may reach past the end of the actual run, of which nothing can be said there."""
+    if ended_at is not None and part.end > ended_at:
+        return f"from {seconds(part.start)} s on"
+    return f"from {seconds(part.start)} to {seconds(part.end)} s"
 
 
 def _departure(result: Findings, name: str, parts: Sequence[ForcedSlice]) -> str:

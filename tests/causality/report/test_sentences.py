@@ -95,6 +95,14 @@ def test_two_variables_and_many_intervals():
     )
 
 
+def test_nothing_is_said_of_the_rows_that_the_run_did_not_reach():
+    run = attrs.evolve(diagnosed().run, ended_at=2.5)
+    result = diagnosed(departing([3, 4, 4, 4], [1, 2, 7, 9]), run=run)
+    assert headline(result).startswith("inflow was 2 l/s too high from 2 s on;")
+    lost = Cause(slices=(departing([math.nan] * 2, [1, 1]),), responsibility=1)
+    assert cause_sentence(result, lost).endswith(": at 1 l/s the failure does not occur.")
+
+
 def test_what_departs_earlier_is_no_proof():
     seen = [
         Observation(variable=n, time=1.5, actual="2", normal="1", advice="Do.") for n in "abcde"
