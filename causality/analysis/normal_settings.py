@@ -17,6 +17,9 @@ from causality.analysis.validators import (
     shown,
 )
 
+NORMAL_TRACES = "normal.traces."
+"""What the keys of its traces start with, among an analysis's paths and a result's hashes."""
+
 
 def _traces(value: Any) -> tuple[Path, ...]:
     paths = tuple(map(as_path, value if isinstance(value, list | tuple) else [value]))
@@ -54,7 +57,7 @@ class Normal:
         return {
             **({"normal.fmu": self.fmu} if self.fmu else {}),
             **{f"normal.fmus.{name}": path for name, path in self.fmus.items()},
-            **{f"normal.traces.{number}": path for number, path in enumerate(self.traces, 1)},
+            **{f"{NORMAL_TRACES}{number}": path for number, path in enumerate(self.traces, 1)},
         }
 
     def with_paths(self, change: Callable[[Path], Path]) -> Self:

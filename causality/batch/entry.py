@@ -13,12 +13,15 @@ from bridge.errors import InputError
 from bridge.open_model import available_cores
 from bridge.text import first_bytes
 from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
+from causality.analysis.normal_paths import NormalLike, with_normal
+from causality.analysis.normal_settings import NORMAL_TRACES
 from causality.analysis.settings import Analysis, with_paths
 from causality.analysis.trace_files import SUMMARY, TracesLike, find_traces, is_summary
 from causality.batch.job import Job, Task
 from causality.batch.junit import save_junit
 from causality.batch.local import LocalWorkers, Workers, answers
 from causality.batch.outcome import Outcome
+from causality.batch.own_normal import with_own_normal
 from causality.batch.preflight import preflight
 from causality.batch.store import Store, occupying
 from causality.batch.summary import Batch, save_summary
@@ -41,6 +44,8 @@ def explain_batch(
     traces: TracesLike,
     out: str | os.PathLike[str],
     *,
+    normal: NormalLike | None = None,
+    diagnose: bool = False,
     workers: int | None = None,
     seed: int | None = None,
     time_budget: float | None = None,
@@ -55,6 +60,8 @@ def explain_batch(
         analysis: An `Analysis`, or the path of an analysis file.
         traces: A folder, a glob pattern, or a list of these and of files.
         out: The folder for the results, summary.csv and the report. Results that hold are kept.
+        normal: As for `causality.diagnose`. It may be the folder of `traces` itself.
+        diagnose: Find defects only. With no normal, the traces that pass are the normal.
         workers: How many traces at a time; one per core, or all that the cluster can take.
         seed, time_budget: In place of the analysis's own.
         scheduler: The address of a Dask scheduler, or a Client.
@@ -70,22 +77,20 @@ def explain_batch(
     """
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}, and must be at least 1.")
-    settings = with_paths(
-        attrs.evolve(as_analysis(analysis, seed=seed, time_budget=time_budget), trace=None),
-        Path.absolute,
-    )
     folder, progress = Path(out).absolute(), progress or (lambda _: None)
-    inputs = [
-        *settings.paths.values(),
-        *([] if isinstance(analysis, Analysis) else [Path(analysis)]),
-    ]
+    settings = attrs.evolve(as_analysis(analysis, seed=seed, time_budget=time_budget), trace=None)
+    with located(analysis):
+        settings = with_paths(with_normal(settings, normal, folder), Path.absolute)
+    inputs = [path for key, path in settings.paths.items() if not key.startswith(NORMAL_TRACES)]
+    inputs += [] if isinstance(analysis, Analysis) else [Path(analysis)]
     found = find_traces(traces, folder, inputs, settings.trace_options)
-    _check_outputs(folder, junit, [*inputs, *found.values()])
+    _check_outputs(folder, junit, [*inputs, *settings.paths.values(), *found.values()])
     if report:
         _check_index(folder / "index.html")
     with located(analysis):
-        preflight(settings, found.values(), runs_here=scheduler is None)
-        store = Store(folder, settings, found)
+        preflight(settings, found.values(), runs_here=scheduler is None, for_search=not diagnose)
+        settings = with_own_normal(settings, found.values(), diagnose=diagnose)
+        store = Store(folder, settings, found, "diagnose" if diagnose else "explain")
 
     with occupying(folder):
         outcomes: list[Outcome] = []
@@ -97,7 +102,8 @@ def explain_batch(
             else:
                 tasks.append(task)
         if tasks:
-            with contextlib.closing(_hire(settings, workers, scheduler)) as hired:
+            job = attrs.evolve(Job.of(settings, remote=scheduler is not None), diagnose=diagnose)
+            with contextlib.closing(_hire(job, workers, scheduler)) as hired:
                 outcomes += _work(hired, tasks, store, len(found), progress)
         outcomes.sort(key=lambda outcome: outcome.name)
         batch = Batch(tuple(outcomes), settings.effect or settings.requirement or "", found.skipped)
@@ -137,12 +143,12 @@ def _check_index(index: Path) -> None:
         )
 
 
-def _hire(analysis: Analysis, workers: int | None, scheduler: Any) -> Workers:
+def _hire(job: Job, workers: int | None, scheduler: Any) -> Workers:
     if scheduler is None:
-        return LocalWorkers(Job.of(analysis), workers or available_cores())
+        return LocalWorkers(job, workers or available_cores())
     from causality.batch.cluster import ClusterWorkers
 
-    return ClusterWorkers(Job.of(analysis, remote=True), scheduler, workers)
+    return ClusterWorkers(job, scheduler, workers)
 
 
 def _work(

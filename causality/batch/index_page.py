@@ -54,7 +54,8 @@ def save_batch_index(batch: "Batch", out_dir: str | os.PathLike[str]) -> Path:
         batch=batch,
         groups=[(group, list(_members(group))) for group in groups],
         by_verdict={verdict: batch.with_verdict(verdict) for verdict in VERDICTS},
-        with_causes=Verdict.CAUSES_FOUND,
+        answered=[Verdict.DEFECTS_FOUND, Verdict.CAUSES_FOUND],
+        ungrouped=_ungrouped(batch),
         links=links,
         title=f"Batch of {len(batch.outcomes):,} trace{'s' * (len(batch.outcomes) != 1)}",
         stamp=None,
@@ -89,10 +90,19 @@ def _save_page(outcome: "Outcome", folder: Path) -> _Link:
     return _Link(quote(os.fsencode(address)))
 
 
+def _ungrouped(batch: "Batch") -> list[tuple[str, str, list["Outcome"]]]:
+    """The anchor, the title and the traces of each kind of outcome that has no answer."""
+    kinds = [("mismatched", "Pass, but do not match the model", list(batch.mismatched))]
+    for verdict, title in VERDICTS.items():
+        plain = (o for o in batch.with_verdict(verdict) if o.effect_occurred or o.matches_model)
+        kinds.append((verdict.value, title, [each for each in plain if not each.answers]))
+    return [each for each in kinds if each[2]]
+
+
 def _members(group: "Group") -> Iterator[tuple["Outcome", str, int]]:
     """Each trace, its best cause with the group's variables, and how many more it has."""
     for outcome in group.outcomes:
-        causes = [cause for cause in outcome.causes if cause.variables == group.variables]
+        causes = [cause for cause in outcome.answers if cause.variables == group.variables]
         yield outcome, causes[0].sentence, len(causes) - 1
 
 

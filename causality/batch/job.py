@@ -55,6 +55,8 @@ class Job:
     contents: Mapping[Path, list[_Entry]] = attrs.field(repr=False)
     data_files: tuple[str, ...] | None = None
     """The names of those in `contents`. None where workers can read the analysis's folder."""
+    diagnose: bool = False
+    """Find defects only."""
 
     @classmethod
     def of(cls, analysis: Analysis, *, remote: bool = False) -> Self:
@@ -82,7 +84,7 @@ class Job:
             home = copies[here.folder] = mirrored(here.folder)
             home.mkdir(parents=True, exist_ok=True)
             here = attrs.evolve(here, folder=home, files=[*map(glob.escape, self.data_files)])
-        return Unpacked(self.analysis, here, copies)
+        return Unpacked(self.analysis, here, copies, self.diagnose)
 
 
 class Unpacked(NamedTuple):
@@ -93,6 +95,7 @@ class Unpacked(NamedTuple):
     """The same, with the paths of the copies."""
     copies: Mapping[Path, Path]
     """Where each original is."""
+    diagnose: bool = False
 
 
 def _write(entries: list[_Entry], place: Path) -> Path:

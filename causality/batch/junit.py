@@ -34,9 +34,14 @@ def _case(outcome: Outcome) -> Element:
     elif outcome.effect_occurred:
         titles = "; ".join(cause.title for cause in outcome.causes)
         message = f"{outcome.headline.removesuffix('.')}: {titles}." if titles else outcome.headline
+        if outcome.defects:  # the headline is the first one's sentence
+            message = outcome.headline
+        defects = (f"Defect {n}: {each.sentence}" for n, each in enumerate(outcome.defects[1:], 2))
         causes = (f"{number}. {cause.sentence}" for number, cause in enumerate(outcome.causes, 1))
         failure = SubElement(case, "failure", message=_text(message), type=str(outcome.verdict))
-        failure.text = _text("\n".join([outcome.headline, *causes]))
+        failure.text = _text("\n".join([outcome.headline, *defects, *causes]))
+    elif not outcome.matches_model:
+        SubElement(case, "system-out").text = _text(outcome.headline)
     if outcome.warnings:
         SubElement(case, "system-err").text = _text("\n".join(outcome.warnings))
     return case

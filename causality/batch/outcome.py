@@ -1,12 +1,20 @@
 """What a batch found: little enough to keep for every trace. The result files have the rest."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Self
 
 import attrs
 
+from causality.findings.fit import Match
 from causality.findings.records import Verdict
-from causality.findings.sentences import cause_sentence, cause_title, headline
+from causality.findings.sentences import (
+    cause_sentence,
+    cause_title,
+    defect_sentence,
+    defect_title,
+    headline,
+)
 from causality.result import Result
 
 
@@ -25,6 +33,15 @@ class CauseSummary:
 
 
 @attrs.frozen(kw_only=True)
+class DefectSummary:
+    """A defect without its signals. Its fields are as those of a cause."""
+
+    variables: tuple[str, ...]
+    title: str
+    sentence: str
+
+
+@attrs.frozen(kw_only=True)
 class Outcome:
     """What came of one trace: a verdict and a result file, or an error."""
 
@@ -38,6 +55,11 @@ class Outcome:
     headline: str = ""
     """The verdict in words."""
     causes: tuple[CauseSummary, ...] = ()
+    defects: tuple[DefectSummary, ...] = ()
+    effect_occurred: bool = attrs.field()
+    """In the re-simulation or in the trace."""
+    matches_model: bool = True
+    """False where a diagnosis found that the recording departs from the model."""
     complete: bool = True
     failure_time: float | None = None
     warnings: tuple[str, ...] = ()
@@ -57,12 +79,23 @@ class Outcome:
             )
             for cause in result.causes
         )
+        defects = (
+            DefectSummary(
+                variables=tuple(sorted(defect.variables)),
+                title=defect_title(result, defect),
+                sentence=defect_sentence(result, defect),
+            )
+            for defect in result.defects
+        )
         return cls(
             name=name,
             file=file,
             verdict=result.verdict,
             headline=headline(result),
             causes=tuple(causes),
+            defects=tuple(defects),
+            effect_occurred=result.effect_occurred,
+            matches_model=not result.fit or result.fit.match is Match.MODEL,
             complete=result.complete,
             failure_time=result.failure_time,
             warnings=result.warnings,
@@ -70,15 +103,19 @@ class Outcome:
             reused=reused,
         )
 
-    @property
-    def effect_occurred(self) -> bool:
-        """In the re-simulation or in the trace."""
+    @effect_occurred.default
+    def _by_verdict(self) -> bool:
         return self.verdict not in (None, Verdict.EFFECT_ABSENT)
+
+    @property
+    def answers(self) -> Sequence[CauseSummary | DefectSummary]:
+        """What it is grouped by: its first defect, or else its causes."""
+        return self.defects[:1] or self.causes
 
 
 @attrs.frozen
 class Group:
-    """The traces that have a cause with these variables, whatever its intervals."""
+    """The traces that have a defect or a cause with these variables, whatever its intervals."""
 
     variables: tuple[str, ...]
     outcomes: tuple[Outcome, ...] = attrs.field(repr=False)

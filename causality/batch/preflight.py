@@ -1,8 +1,9 @@
 """Finding the faults of an analysis that no trace could make up for, before any work."""
 
 import contextlib
+import functools
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import attrs
@@ -18,7 +19,9 @@ from causality.analysis.settings import Analysis
 from causality.analysis.suspects import resolve_suspects
 
 
-def preflight(analysis: Analysis, traces: Iterable[Path], *, runs_here: bool) -> None:
+def preflight(
+    analysis: Analysis, traces: Iterable[Path], *, runs_here: bool, for_search: bool
+) -> None:
     """Raise InputError where `analysis`, which has no trace, is bad whatever the trace."""
     with open_model(analysis, workers=1) as model:
         system = model.system
@@ -27,9 +30,11 @@ def preflight(analysis: Analysis, traces: Iterable[Path], *, runs_here: bool) ->
         context = build_context(system, one_step, {}, analysis.parameters)
         for mapped in analysis.columns.values():
             system.signal(mapped.name, "[columns]: variable")
-        if fault := _fault(analysis, model, None):
-            _blame(fault, analysis, model, traces)
-        routes = [each.route for each in resolve_suspects(system, analysis.suspects)[0].values()]
+        fault_with = functools.partial(_fault, analysis, model, for_search)
+        if fault := fault_with(None):
+            _blame(fault, fault_with, traces)
+        suspects, _ = resolve_suspects(system, analysis.suspects, need_bounds=for_search)
+        routes = [each.route for each in suspects.values()]
         timeout = analysis.search.simulation_timeout
         # It may need the trace's values, and a cluster may be able to load what we cannot.
         with contextlib.suppress(ModelError, *([] if runs_here else [InputError])):
@@ -41,22 +46,26 @@ def preflight(analysis: Analysis, traces: Iterable[Path], *, runs_here: bool) ->
             )
 
 
-def _blame(fault: str, analysis: Analysis, model: Model, traces: Iterable[Path]) -> None:
+def _blame(
+    fault: str, fault_with: Callable[[Path | Trace], str | None], traces: Iterable[Path]
+) -> None:
     """Raise a fault that shows without a trace, unless one mends it, as by giving a stop time."""
-    if fault == _fault(analysis, model, Trace("", {})):  # it is met before the trace is read
+    if fault == fault_with(Trace("", {})):  # it is met before the trace is read
         raise InputError(fault)
     recurs = False
     for trace in traces:
-        if not (other := _fault(analysis, model, trace)):
+        if not (other := fault_with(trace)):
             return
         recurs |= other == fault
     if recurs:
         raise InputError(fault)
 
 
-def _fault(analysis: Analysis, model: Model, trace: Path | Trace | None) -> str | None:
+def _fault(
+    analysis: Analysis, model: Model, for_search: bool, trace: Path | Trace | None
+) -> str | None:
     try:
-        pose(attrs.evolve(analysis, trace=trace), model)
+        pose(attrs.evolve(analysis, trace=trace), model, for_search=for_search)
     except InputError as error:
         return str(error)
     return None

@@ -16,6 +16,7 @@ from bridge.model.archive import digest
 from bridge.processes.system import lock_folder
 from bridge.text import first_bytes
 from causality.analysis.analysis_file import to_table
+from causality.analysis.normal_settings import NORMAL_TRACES
 from causality.analysis.paths import with_table_paths
 from causality.analysis.provenance import hashes
 from causality.analysis.settings import Analysis
@@ -64,12 +65,17 @@ def occupying(out: Path) -> Iterator[None]:
 class Store:
     """The results in an output folder. It replaces and removes no other file."""
 
-    def __init__(self, out: Path, analysis: Analysis, traces: Mapping[str, Path]) -> None:
+    def __init__(
+        self, out: Path, analysis: Analysis, traces: Mapping[str, Path], command: str
+    ) -> None:
         self._files = files = result_names(traces)
         self.tasks = [Task(name, trace, out / files[name]) for name, trace in traces.items()]
         self._out, self._analysis = out, analysis
         self._taken = set(files.values())
-        self._hashes, self._settings = hashes(analysis), _settings(to_table(analysis))
+        self._command, self._settings = command, _settings(to_table(analysis))
+        self._hashes, normal_hashes = _apart(hashes(analysis))
+        paths = analysis.normal.traces if analysis.normal else ()
+        self._normal_traces = dict(zip(normal_hashes, paths, strict=True))
 
     def settled(self, task: Task) -> Outcome | None:
         """The outcome of a task that needs no worker: its result still holds, or it is in error."""
@@ -102,16 +108,26 @@ class Store:
         return outcome
 
     def _holds(self, result: Result, task: Task) -> bool:
+        """A further normal trace takes nothing from a defect, but may help where none was found."""
+        files, normal = _apart(result.hashes)
+        open_question = result.effect_occurred and not result.defects
         return (
             result.complete
+            and result.command == self._command
             and _settings(result.analysis) == self._settings
             and task.trace.is_file()
-            and result.hashes == self._hashes | {"trace": digest(task.trace)}
+            and files == self._hashes | {"trace": digest(task.trace)}
+            and set(normal) <= self._normal_traces.keys()
+            and not (open_question and set(normal) != self._normal_traces.keys())
         )
 
     def _record_paths(self, result: Result, task: Task) -> None:
         """The files may have moved unchanged, and `verify` has to find them."""
-        table = to_table(attrs.evolve(self._analysis, trace=task.trace))
+        analysis = attrs.evolve(self._analysis, trace=task.trace)
+        if analysis.normal:
+            used = [self._normal_traces[each] for each in _apart(result.hashes)[1]]
+            analysis = attrs.evolve(analysis, normal=attrs.evolve(analysis.normal, traces=used))
+        table = to_table(analysis)
         if _places(result.analysis) != _places(table):
             attrs.evolve(result, analysis=table).save(task.file)
 
@@ -123,6 +139,12 @@ class Store:
                 with contextlib.suppress(InputError):
                     if Path(str(load_result(former).analysis.get("trace"))).name == task.trace.name:
                         former.rename(task.file)
+
+
+def _apart(hashes: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
+    """Those of the other files, and those of the normal traces in their order."""
+    others = {key: each for key, each in hashes.items() if not key.startswith(NORMAL_TRACES)}
+    return others, [each for key, each in hashes.items() if key not in others]
 
 
 def _stem(name: str) -> str:
@@ -158,6 +180,8 @@ def _settings(table: Mapping[str, Any]) -> str:
     """An analysis without its paths, with null for NaN as in a result. Order counts."""
     nameless = with_table_paths(table, lambda _: None)
     rest = {key: value for key, value in nameless.items() if value is not None}
+    if "normal" in rest:
+        rest["normal"] = {**rest["normal"], "traces": None}
     return json.dumps(json.loads(json.dumps(rest), parse_constant=lambda _: None))
 
 

@@ -16,7 +16,7 @@ from causality.findings.records import Verdict
 
 _COLUMNS = (
     *("trace", "verdict", "cause", "variables", "responsibility", "change", "failure_time"),
-    *("complete", "result", "message", "warnings"),
+    *("complete", "result", "message", "warnings", "defect"),
 )
 _LINES_SHOWN = 10
 
@@ -36,10 +36,21 @@ class Batch:
         """The largest first. A trace with several causes is in several groups."""
         members = defaultdict(list)
         for outcome in self.outcomes:
-            for variables in {cause.variables for cause in outcome.causes}:
+            for variables in {each.variables for each in outcome.answers}:
                 members[variables].append(outcome)
         order = sorted(members, key=lambda each: (-len(members[each]), len(each), each))
         return tuple(Group(variables, tuple(members[variables])) for variables in order)
+
+    @property
+    def grouped_by(self) -> str:
+        diagnosed = (Verdict.DEFECTS_FOUND, Verdict.NO_DEFECT_FOUND)
+        by_defect = any(each.defects or each.verdict in diagnosed for each in self.outcomes)
+        return "defect" if by_defect else "cause"
+
+    @property
+    def mismatched(self) -> tuple[Outcome, ...]:
+        """The traces that pass, but do not match the model."""
+        return tuple(o for o in self.outcomes if not (o.effect_occurred or o.matches_model))
 
     @property
     def errors(self) -> tuple[Outcome, ...]:
@@ -59,7 +70,7 @@ class Batch:
 
 
 def save_summary(batch: Batch, out: Path) -> None:
-    """Write a row for each trace and cause, and one for each trace that has no cause."""
+    """Write a row for each defect and each cause of a trace, or one for a trace that has none."""
     with (
         replacing(out / SUMMARY) as draft,
         draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
@@ -78,9 +89,13 @@ def describe(batch: Batch) -> str:
     failing = sum(outcome.effect_occurred for outcome in batch.outcomes)
     counts = [(len(group.outcomes), group.title) for group in batch.groups]
     counts += [
+        (
+            sum(e.effect_occurred for e in batch.with_verdict(Verdict.NO_DEFECT_FOUND)),
+            "no defect was found",
+        ),
         (len(batch.with_verdict(Verdict.NO_CAUSE_FOUND)), "no cause was found"),
         (len(batch.with_verdict(Verdict.NOT_REPRODUCED)), "not reproduced by the re-simulation"),
-        (sum(not each.complete for each in batch.outcomes), "the time budget ran out"),
+        (sum(not each.complete for each in batch.outcomes), "stopped by a limit on time or runs"),
     ]
     total, errors = len(batch.outcomes), batch.errors
     lines = [
@@ -89,8 +104,15 @@ def describe(batch: Batch) -> str:
     ]
     if failing:
         width = len(f"{failing:,}")
-        lines += ["", "By cause (a trace may have several):"]
+        several = " (a trace may have several)" if batch.grouped_by == "cause" else ""
+        lines += ["", f"By {batch.grouped_by}{several}:"]
         lines += [f"  {n:{width},} of {failing:,}: {title}" for n, title in counts if n]
+    if apart := [each.name for each in batch.mismatched]:
+        does = "does" if len(apart) == 1 else "do"
+        lines += [
+            "",
+            f"{len(apart):,} of those that passed {does} not match the model: {listing(apart)}",
+        ]
     if errors:
         reasons = [_reason(each) for each in errors]
         lines += ["", "Not analysed:", *(f"  {line}" for line in _cut_short(reasons))]
@@ -124,8 +146,11 @@ def _rows(outcome: Outcome, out: Path) -> Iterator[dict[str, object]]:
         "message": outcome.headline,
         "warnings": " ".join(outcome.warnings),
     }
-    if not outcome.causes:
+    if not (outcome.causes or outcome.defects):
         yield shared
+    for number, defect in enumerate(outcome.defects, 1):
+        names = " with ".join(defect.variables)
+        yield shared | {"defect": number, "variables": names, "message": defect.sentence}
     for number, cause in enumerate(outcome.causes, 1):
         yield shared | {
             "cause": number,

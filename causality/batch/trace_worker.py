@@ -18,6 +18,7 @@ from causality.analysis.problem import open_model
 from causality.batch.job import Answer, Task, Unpacked
 from causality.batch.outcome import Outcome
 from causality.findings.result_file import to_json
+from causality.operations.diagnose import diagnose_on
 from causality.operations.explain import explain_on
 
 
@@ -61,7 +62,8 @@ class _Explainer:
     def _explain(self, task: Task, copies: Mapping[Path, Path]) -> Answer:
         analysis = attrs.evolve(self.job.original, trace=task.trace)
         before = digest(copies[task.trace])
-        result = explain_on(self.model, attrs.evolve(self.job.here, trace=copies[task.trace]))
+        operation = diagnose_on if self.job.diagnose else explain_on
+        result = operation(self.model, attrs.evolve(self.job.here, trace=copies[task.trace]))
         if result.hashes["trace"] != before:
             raise InputError(f"{task.name} changed while it was read. Run the batch again.")
         warnings = tuple(_with_originals(each, copies) for each in result.warnings)

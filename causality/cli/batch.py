@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from causality.cli.options import AnalysisFile, FailOnEffect, Seed, TimeBudget, Workers
+from causality.cli.options import AnalysisFile, FailOnEffect, NormalPaths, Seed, TimeBudget, Workers
 from causality.cli.terminal import Status, say, show, status_line, warn
 
 if TYPE_CHECKING:
@@ -19,6 +19,11 @@ def batch(
         Argument(metavar="TRACES...", help="A folder, with its subfolders, or a glob pattern."),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Where the results and summary.csv go.")],
+    normal: NormalPaths = None,
+    diagnose: Annotated[
+        bool,
+        Option("--diagnose", help="Find defects only. With no normal, the passing traces are it."),
+    ] = False,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
@@ -31,7 +36,7 @@ def batch(
     no_report: Annotated[bool, Option("--no-report", help="Write no HTML pages.")] = False,
     fail_on_effect: FailOnEffect = False,
 ) -> None:
-    """Explain every trace in a folder, and group the failures by cause.
+    """Explain every trace in a folder, and group the failures by cause or by defect.
 
     Run again, it does only what is missing or outdated.
 
@@ -47,6 +52,8 @@ def batch(
                 analysis,
                 traces,
                 out,
+                normal=normal or None,
+                diagnose=diagnose,
                 workers=workers,
                 seed=seed,
                 time_budget=time_budget,

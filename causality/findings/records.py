@@ -10,7 +10,7 @@ import numpy as np
 
 from causality.findings.coverage import Coverage
 from causality.findings.defect import Defect, Diagnosis
-from causality.findings.fit import Fit
+from causality.findings.fit import Fit, Match
 from causality.findings.fix import Fix, RunOn
 from causality.findings.series import Series
 from causality.findings.slices import ForcedSlice, HeldSlice
@@ -135,6 +135,8 @@ class Findings:
 
     format: int = FORMAT
     verdict: Verdict
+    command: str = "explain"
+    """Or "diagnose": which of the two made it."""
     complete: bool = True
     stopped_by: str | None = None
     """Where it is not complete: "interrupt", "time_budget" or "max_simulations"."""
@@ -166,5 +168,7 @@ class Findings:
 
     @property
     def effect_occurred(self) -> bool:
-        """In the re-simulation or in the trace."""
+        """In the re-simulation or in the trace. With no effect, the failure is to fit no model."""
+        if self.fit and not {"effect", "requirement"} & self.analysis.keys():
+            return self.fit.match is not Match.MODEL
         return self.verdict is not Verdict.EFFECT_ABSENT

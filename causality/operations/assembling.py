@@ -12,6 +12,7 @@ from bridge.text import seconds
 from causality.analysis.analysis_file import to_table
 from causality.analysis.problem import Problem
 from causality.analysis.provenance import hashes, versions
+from causality.causes.half_step import step_doubt
 from causality.counterfactuals.actual_record import actual_record, variable_info
 from causality.defects.diagnosing import Diagnosed
 from causality.findings.records import SignalMatch, VariableInfo, Verdict
@@ -40,6 +41,15 @@ def plain_result(
         seed=analysis.search.seed,
         hashes=hashes(analysis),
         versions=versions(),
+    )
+
+
+def with_step_doubt(result: Result, problem: Problem) -> Result:
+    """After a run at half the step."""
+    doubt, runs = step_doubt(problem)
+    warnings = (doubt, *result.warnings) if doubt else result.warnings
+    return attrs.evolve(
+        result, step_doubt=doubt, warnings=warnings, simulations=result.simulations + runs
     )
 
 

@@ -14,13 +14,12 @@ from causality.analysis.normal_paths import NormalLike, with_normal
 from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align, shown_in_trace
-from causality.causes.half_step import step_doubt
 from causality.defects.budget import Budget
 from causality.defects.diagnosing import diagnose_against_normal
 from causality.defects.reach import only_states, with_suspects
 from causality.findings.fit import Match
 from causality.findings.records import Verdict
-from causality.operations.assembling import plain_result, with_diagnosis, with_fit
+from causality.operations.assembling import plain_result, with_diagnosis, with_fit, with_step_doubt
 from causality.result import Result
 
 
@@ -72,31 +71,28 @@ def diagnose_on(
             'nothing says what went wrong. Add effect = "..." or requirement = "...", '
             "or give a trace with recorded outputs."
         )
-    names = problem.effect.names if problem.stated_effect else ()
     plain = with_suspects(problem, only_states(problem.suspects))
+    names = problem.effect.names if problem.stated_effect else ()
     with plain.simulator(names, may_fail=not problem.stated_effect) as simulator:
-        result = plain_result(plain, simulator, comparison, Verdict.NO_DEFECT_FOUND)
         verdict, warnings = ac1(problem, simulator) if problem.stated_effect else (None, [])
         reproduced = bool(problem.stated_effect) and not verdict
+        if verdict is not Verdict.EFFECT_ABSENT:
+            verdict = Verdict.NO_DEFECT_FOUND
+        result = plain_result(plain, simulator, comparison, verdict)
         if comparison and not (reproduced and analysis.normal):
             result = _fitted(problem, simulator, result, began, reproduced=reproduced)
-    if result.defects or not (reproduced and result.complete) or _is_absent(result):
-        if verdict is Verdict.EFFECT_ABSENT and not result.fit:
-            result = attrs.evolve(result, verdict=verdict, failure_time=None)
-        return attrs.evolve(result, seconds=round(time.monotonic() - began, 3))
+    if reproduced and result.complete and result.verdict is Verdict.NO_DEFECT_FOUND:
+        result = attrs.evolve(result, warnings=(*result.warnings, *warnings))
+        result = _against_normal(problem, result, Budget(analysis.search, began, progress))
+    return attrs.evolve(result, command="diagnose", seconds=round(time.monotonic() - began, 3))
 
-    doubt, runs = step_doubt(plain)
-    budget = Budget(analysis.search, began, progress)
-    budget.other_runs = result.simulations + runs
+
+def _against_normal(problem: Problem, result: Result, budget: Budget) -> Result:
+    result = with_step_doubt(result, with_suspects(problem, only_states(problem.suspects)))
+    budget.other_runs = result.simulations
     result = with_diagnosis(result, problem, diagnose_against_normal(problem, budget))
-    return attrs.evolve(
-        result,
-        verdict=Verdict.DEFECTS_FOUND if result.defects else Verdict.NO_DEFECT_FOUND,
-        simulations=budget.runs,
-        step_doubt=doubt,
-        warnings=(*filter(None, [doubt]), *warnings, *result.warnings),
-        seconds=round(time.monotonic() - began, 3),
-    )
+    verdict = Verdict.DEFECTS_FOUND if result.defects else Verdict.NO_DEFECT_FOUND
+    return attrs.evolve(result, verdict=verdict, simulations=budget.runs)
 
 
 def _fitted(
@@ -107,7 +103,7 @@ def _fitted(
 
     stated = bool(problem.stated_effect)
     shown = shown_in_trace(problem, simulator.actual) if stated else None
-    if stated and shown in (reproduced, None) and not fitting.departs(problem):
+    if stated and not fitting.departs(problem):
         return result
     fitted = fitting.fit(problem, began)
     result = with_fit(result, problem, fitted)
@@ -123,7 +119,3 @@ def _fitted(
     )
     verdict = Verdict.DEFECTS_FOUND if defects else Verdict.NO_DEFECT_FOUND
     return attrs.evolve(result, verdict=verdict, defects=defects)
-
-
-def _is_absent(result: Result) -> bool:
-    return result.verdict is Verdict.EFFECT_ABSENT

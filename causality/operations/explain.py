@@ -14,7 +14,6 @@ from causality.analysis.normal_paths import NormalLike, with_normal
 from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
-from causality.causes.half_step import step_doubt
 from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.holding import with_proven_holding
@@ -23,7 +22,12 @@ from causality.defects.budget import Budget
 from causality.defects.diagnosing import diagnose_against_normal
 from causality.findings.records import SignalMatch, VariableInfo, Verdict
 from causality.fixes.causes import with_fixes
-from causality.operations.assembling import divergence, plain_result, with_diagnosis
+from causality.operations.assembling import (
+    divergence,
+    plain_result,
+    with_diagnosis,
+    with_step_doubt,
+)
 from causality.result import Result
 
 
@@ -99,15 +103,12 @@ def _before_the_search(
 ) -> Result:
     """The run at half the step, and the defects. Their runs count as the simulator's."""
     problem = attrs.evolve(problem, runs=0)  # the simulator has counted them
-    doubt, runs = step_doubt(problem)
-    simulator.runs += runs
-    if doubt:
-        result = attrs.evolve(result, step_doubt=doubt, warnings=(doubt, *result.warnings))
+    result = with_step_doubt(result, problem)
+    budget = Budget(problem.analysis.search, began)
+    budget.other_runs = result.simulations
     if problem.analysis.normal:
-        budget = Budget(problem.analysis.search, began)
-        budget.other_runs = simulator.runs
         result = with_diagnosis(result, problem, diagnose_against_normal(problem, budget))
-        simulator.runs = budget.runs
+    simulator.runs = budget.runs
     return result
 
 

@@ -19,6 +19,7 @@ from typer.testing import CliRunner
 from causality import Analysis, InputError, Result, Verdict, explain
 from causality.cli import app
 from causality.findings.result_file import from_json, to_json
+from causality.fixes.repair_result import Repair
 from causality.operations.dry_run import estimate
 from causality.testing import assert_requirement
 from tests.support import example, fmucause, small_model
@@ -91,7 +92,7 @@ def test_no_cause_found_says_what_to_try_next(results):
     assert "fmucause inspect" in advice
 
 
-@pytest.mark.parametrize("verdict", Verdict)
+@pytest.mark.parametrize("verdict", ANALYSES)
 def test_the_estimate_covers_the_real_search(results, verdict):
     cost, result = estimate(tank(**ANALYSES[verdict]), 1), results[verdict]
     searched = verdict in (Verdict.CAUSES_FOUND, Verdict.NO_CAUSE_FOUND)
@@ -151,11 +152,12 @@ def test_the_schema_has_the_fields_of_the_classes():
         for each in inner:
             yield from classes(each)
 
-    declared = {kind.__name__: set(attrs.fields_dict(kind)) for kind in classes(Result)}
-    declared["Result"].add("folder")
+    kinds = [*classes(Result), *classes(Repair)]
+    declared = {kind.__name__: set(attrs.fields_dict(kind)) for kind in kinds}
+    declared["Result"].add("folder"), declared["Repair"].add("folder")
     described = SCHEMA["$defs"] | {"Result": SCHEMA}
     assert {name: set(each["properties"]) for name, each in described.items()} == declared
-    assert SCHEMA["properties"]["verdict"]["enum"] == list(Verdict)
+    assert SCHEMA["else"]["properties"]["verdict"]["enum"] == list(Verdict)
 
 
 def test_a_violated_requirement_fails_with_its_causes():
