@@ -33,11 +33,11 @@ class Result(Findings):
 
         save_report(self, path)
 
-    def plot(self, cause: int | None = None) -> "Figure":
-        """The actual run beside the counterfactual of `causes[cause]`, by default the first."""
+    def plot(self, cause: int | None = None, *, defect: int | None = None) -> "Figure":
+        """The runs of `causes[cause]` or `defects[defect]`; by default of the first answer."""
         from causality.report import plot
 
-        return plot(self, cause)
+        return plot(self, cause, defect)
 
     def __str__(self) -> str:
         return describe(self)

@@ -13,7 +13,7 @@ from causality.analysis.normal_settings import Normal
 from causality.analysis.problem import open_model, pose
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
-from causality.defects.recorded_normal import MOST_RUNS
+from causality.defects.normal.recorded import MOST_RUNS
 from causality.findings.records import Verdict
 
 

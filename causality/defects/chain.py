@@ -7,8 +7,8 @@ import numpy as np
 from bridge.arrays import Floats
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.run import Run, beyond_noise
-from causality.defects.courses import Course
-from causality.defects.restoring import Restorer
+from causality.defects.normal.courses import Course
+from causality.defects.roots.restoring import Restorer
 
 _BLOCKED = 0.5
 """Holding one link comes before another if it takes at least this part of that one's change."""

@@ -6,9 +6,9 @@ from bridge.errors import InputError
 from bridge.scenario.intervention import Forcing, Intervention, Recorded
 from causality.analysis.problem import Problem
 from causality.causes.conversion import as_intervention
-from causality.defects.courses import Course
 from causality.defects.definition import Restoration
-from causality.defects.restoring import Restorer
+from causality.defects.normal.courses import Course
+from causality.defects.roots.restoring import Restorer
 from causality.findings.defect import Defect, Edge
 from causality.findings.records import Cause
 from causality.findings.slices import ForcedSlice

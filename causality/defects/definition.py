@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Floats
-from causality.defects.courses import UNKNOWN, Course, NormalRuns
 from causality.defects.least_sets import Score, least_set, least_sets
-from causality.defects.restoring import Restorer
-from causality.defects.roots import Root
-from causality.defects.stretches import Stretch
+from causality.defects.normal.courses import UNKNOWN, Course, NormalRuns
+from causality.defects.normal.stretches import Stretch
+from causality.defects.roots.isolation import Root
+from causality.defects.roots.restoring import Restorer
 
 _TRIES = 8
 """By judgement: enough to find a handful of defects, each at about 2 log2(roots) runs."""

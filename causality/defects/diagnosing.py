@@ -9,12 +9,12 @@ import attrs
 from bridge.scenario.routes import Route
 from causality.analysis.normal_settings import Normal
 from causality.analysis.problem import Problem
-from causality.defects.budget import Budget, Stopped
-from causality.defects.comparison import Pair, Source, compared
-from causality.defects.courses import NormalRuns
 from causality.defects.examination import Examination
-from causality.defects.observations import first_rows, observations
-from causality.defects.reach import all_forceable, only_states
+from causality.defects.normal.budget import Budget, Stopped
+from causality.defects.normal.comparison import Pair, Source, compared
+from causality.defects.normal.courses import NormalRuns
+from causality.defects.normal.observations import first_rows, observations
+from causality.defects.normal.reach import all_forceable, only_states
 from causality.findings.defect import Band, Defect, Diagnosis, Outcome
 from causality.findings.series import Series, thinned
 

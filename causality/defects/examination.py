@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 from causality.analysis.problem import Problem
 from causality.causes.conversion import is_direct
-from causality.defects.budget import Budget
-from causality.defects.courses import Course, NormalRuns
 from causality.defects.definition import find_defects
-from causality.defects.departing import Departing
+from causality.defects.normal.budget import Budget
+from causality.defects.normal.courses import Course, NormalRuns
+from causality.defects.normal.stretches import stretches_of
 from causality.defects.ranking import Ranking
-from causality.defects.recorded_roots import RecordedRoots, outside_band
-from causality.defects.restoring import Restorer
-from causality.defects.roots import Root
-from causality.defects.simulated_roots import SimulatedRoots
-from causality.defects.stretches import stretches_of
+from causality.defects.roots.departing import Departing
+from causality.defects.roots.isolation import Root
+from causality.defects.roots.recorded import RecordedRoots, outside_band
+from causality.defects.roots.restoring import Restorer
+from causality.defects.roots.simulated import SimulatedRoots
 
 _MOST_LEAVING = 30
 """Of the signals that leave a band, the earliest are tried where no root explains the effect."""

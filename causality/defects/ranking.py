@@ -11,11 +11,11 @@ from bridge.scenario.run import Run
 from causality.causes.conversion import is_direct
 from causality.defects.chain import chain_of
 from causality.defects.conversion import as_defect
-from causality.defects.courses import Course, NormalRuns
 from causality.defects.definition import Restoration, abnormality, own_departure_matters
-from causality.defects.observations import first_rows, observations
-from causality.defects.restoring import Restorer
-from causality.defects.roots import Root
+from causality.defects.normal.courses import Course, NormalRuns
+from causality.defects.normal.observations import first_rows, observations
+from causality.defects.roots.isolation import Root
+from causality.defects.roots.restoring import Restorer
 from causality.findings.defect import Defect, Observation
 from causality.findings.series import thinned
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from bridge.errors import InputError
 from causality.analysis.problem import Problem
-from causality.defects.budget import Budget
-from causality.defects.comparison import Pair, compared
 from causality.defects.conversion import as_witness
 from causality.defects.diagnosing import sources
-from causality.defects.reach import as_constant, only_states, reachable, with_suspects
+from causality.defects.normal.budget import Budget
+from causality.defects.normal.comparison import Pair, compared
+from causality.defects.normal.reach import as_constant, only_states, reachable, with_suspects
 from causality.findings.defect import Defect, Diagnosis
 
 _ROUNDING = 1e-6

@@ -14,9 +14,9 @@ from causality.analysis.normal_paths import NormalLike, with_normal
 from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align, shown_in_trace
-from causality.defects.budget import Budget
 from causality.defects.diagnosing import diagnose_against_normal
-from causality.defects.reach import only_states, with_suspects
+from causality.defects.normal.budget import Budget
+from causality.defects.normal.reach import only_states, with_suspects
 from causality.findings.fit import Match
 from causality.findings.records import Verdict
 from causality.operations.assembling import plain_result, with_diagnosis, with_fit, with_step_doubt

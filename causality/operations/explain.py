@@ -18,8 +18,8 @@ from causality.causes.safeguards import Inquiry, Progress
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Space
-from causality.defects.budget import Budget
 from causality.defects.diagnosing import diagnose_against_normal
+from causality.defects.normal.budget import Budget
 from causality.findings.records import SignalMatch, VariableInfo, Verdict
 from causality.fixes.causes import with_fixes
 from causality.operations.assembling import (

@@ -17,7 +17,7 @@ from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.analysis.settings import Suspect
 from causality.analysis.suspects import Endogenous
-from causality.defects.reach import reachable, with_suspects
+from causality.defects.normal.reach import reachable, with_suspects
 
 _MOST_LEVELS = 8
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from causality import Verdict, diagnose, verify
-from causality.defects.recorded_normal import noise_of
+from causality.defects.normal.recorded import noise_of
 from causality.findings.defect import Outcome
 from tests.causality.defects.plant import (
     SIGNALS,

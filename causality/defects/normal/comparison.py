@@ -9,11 +9,17 @@ from bridge.errors import InputError, ModelError
 from causality.analysis.normal_settings import Normal
 from causality.analysis.problem import Problem, open_model
 from causality.analysis.suspects import Endogenous
-from causality.defects.budget import Budget
-from causality.defects.courses import Course, NormalRuns, course_of
-from causality.defects.reach import all_forceable, only_states, reachable, watched, with_suspects
-from causality.defects.recorded_normal import MOST_RUNS, PassingRuns
-from causality.defects.simulated_normal import in_words, normal_analysis, pose_normal
+from causality.defects.normal.budget import Budget
+from causality.defects.normal.courses import Course, NormalRuns, course_of
+from causality.defects.normal.reach import (
+    all_forceable,
+    only_states,
+    reachable,
+    watched,
+    with_suspects,
+)
+from causality.defects.normal.recorded import MOST_RUNS, PassingRuns
+from causality.defects.normal.simulated import in_words, normal_analysis, pose_normal
 from causality.findings.defect import Diagnosis, Outcome
 from causality.tables import counted
 

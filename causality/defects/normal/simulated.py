@@ -7,6 +7,9 @@ from bridge.open_model import Model
 from causality.analysis.normal_settings import Normal
 from causality.analysis.problem import Problem, pose
 from causality.analysis.settings import Analysis
+from causality.analysis.validators import shown
+
+_PARAMETERS_NAMED = 2
 
 
 def normal_analysis(analysis: Analysis, normal: Normal) -> Analysis:
@@ -68,5 +71,8 @@ def in_words(normal: Normal) -> str:
     files = [path.name for path in (normal.fmu, *normal.fmus.values()) if path]
     model = " and ".join(dict.fromkeys(files)) or "the model"
     changes = ["its own start values"] if normal.defaults else []
-    changes += ["the parameters of [normal]"] if normal.parameters else []
+    if len(normal.parameters) > _PARAMETERS_NAMED:
+        changes.append("the parameters of [normal]")
+    else:
+        changes += [f"{name} = {shown(value)}" for name, value in normal.parameters.items()]
     return f"{model} with {' and '.join(changes)}" if changes else model

@@ -10,11 +10,11 @@ import numpy as np
 
 from bridge.arrays import Bools, Floats
 from bridge.scenario.routes import Route
-from causality.defects.courses import Band, Course, NormalRuns, is_level
-from causality.defects.recorded_normal import NOISE_WIDTH
-from causality.defects.restoring import Restorer
-from causality.defects.roots import Root, isolate
-from causality.defects.stretches import Stretch, departing_rows, stretches_of
+from causality.defects.normal.courses import Band, Course, NormalRuns, is_level
+from causality.defects.normal.recorded import NOISE_WIDTH
+from causality.defects.normal.stretches import Stretch, departing_rows, stretches_of
+from causality.defects.roots.isolation import Root, isolate
+from causality.defects.roots.restoring import Restorer
 
 NEAREST_RUNS = 5
 """By judgement: enough for a Boolean fault to show in two of them, at five runs for each test."""

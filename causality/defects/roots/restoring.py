@@ -8,10 +8,10 @@ from bridge.scenario.intervention import Forcing, Intervention, Recorded
 from bridge.scenario.run import Run, ends_of
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
-from causality.defects.budget import Budget
-from causality.defects.courses import Course
 from causality.defects.least_sets import Score
-from causality.defects.stretches import Stretch
+from causality.defects.normal.budget import Budget
+from causality.defects.normal.courses import Course
+from causality.defects.normal.stretches import Stretch
 
 _RUNS_AT_ONCE = 8
 """Enough to keep the cores busy, and few enough for their signals to fit in memory."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from bridge.arrays import Floats
-from causality.defects.stretches import Stretch
+from causality.defects.normal.stretches import Stretch
 
 
 class Root(NamedTuple):

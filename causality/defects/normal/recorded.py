@@ -14,7 +14,7 @@ from bridge.scenario.context import build_context, is_continuous, resample
 from bridge.scenario.run import Run
 from bridge.traces import Column, read_trace
 from causality.analysis.problem import Problem
-from causality.defects.courses import Course, NormalRuns, course_of
+from causality.defects.normal.courses import Course, NormalRuns, course_of
 
 MOST_RUNS = 100
 """A further normal run leaves the band of 100 in 2 % of its rows, and more would gain little."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.scenario.run import NOISE
-from causality.defects.courses import UNKNOWN, NormalRuns
-from causality.defects.restoring import Restorer
-from causality.defects.roots import Root, isolate
-from causality.defects.stretches import Stretch, departing_rows, stretches_of
+from causality.defects.normal.courses import UNKNOWN, NormalRuns
+from causality.defects.normal.stretches import Stretch, departing_rows, stretches_of
+from causality.defects.roots.isolation import Root, isolate
+from causality.defects.roots.restoring import Restorer
 
 _FINER = 1e-3
 """Where the roots above `tolerance` do not explain the effect, smaller ones get their turn."""

@@ -9,9 +9,9 @@ from bridge.arrays import Floats
 from bridge.model.variables import Variable
 from bridge.scenario.routes import RouteKind, Router
 from causality.analysis.problem import Problem
-from causality.defects.courses import Course, NormalRuns
-from causality.defects.recorded_normal import NOISE_WIDTH
-from causality.defects.stretches import departing_rows
+from causality.defects.normal.courses import Course, NormalRuns
+from causality.defects.normal.recorded import NOISE_WIDTH
+from causality.defects.normal.stretches import departing_rows
 from causality.findings.defect import Observation
 
 MOST_OBSERVATIONS = 8

@@ -9,11 +9,11 @@ from bridge.scenario.intervention import Intervention
 from bridge.scenario.run import NOISE
 from causality.analysis.problem import Problem
 from causality.analysis.suspects import Endogenous
-from causality.defects.budget import Budget
-from causality.defects.courses import Course, NormalRuns, is_level
-from causality.defects.observations import first_rows
-from causality.defects.reach import all_forceable, as_constant, only_states, with_suspects
-from causality.defects.restoring import Restorer
+from causality.defects.normal.budget import Budget
+from causality.defects.normal.courses import Course, NormalRuns, is_level
+from causality.defects.normal.observations import first_rows
+from causality.defects.normal.reach import all_forceable, as_constant, only_states, with_suspects
+from causality.defects.roots.restoring import Restorer
 
 _MOST_WATCHED = 200
 """Of the departing signals that cannot be forced, the earliest are recorded in every run."""
