@@ -18,7 +18,7 @@ from causality.findings.slices import ForcedSlice
 
 _MOST_INTERVALS = 3
 """More are counted, not listed."""
-_MOST_OBSERVATIONS = 3
+OBSERVATIONS_IN_FULL = 3
 """Later ones mostly follow from these."""
 _EXACT, _ROUGH = 0.02, 0.25
 """An offset or a factor is named if it varies by no more than this part; the second as "about"."""
@@ -68,8 +68,8 @@ def defect_notes(defect: Defect) -> Iterator[str]:
 
 def observation_sentences(observations: Sequence[Observation]) -> list[str]:
     """The earliest in full, and the others by name."""
-    sentences = [_observation(each) for each in observations[:_MOST_OBSERVATIONS]]
-    others = [each.variable for each in observations[_MOST_OBSERVATIONS:]]
+    sentences = [_observation(each) for each in observations[:OBSERVATIONS_IN_FULL]]
+    others = [each.variable for each in observations[OBSERVATIONS_IN_FULL:]]
     return [*sentences, f"Also departing: {joined(others)}."] if others else sentences
 
 

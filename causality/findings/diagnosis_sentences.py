@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bridge.errors import listing
 from causality.findings.defect import Diagnosis, Outcome
-from causality.findings.records import Findings
+from causality.findings.records import Findings, Verdict
 from causality.tables import counted
 
 _SIMULATED = ("fmu", "fmus", "parameters", "defaults")
@@ -76,5 +76,5 @@ def diagnosis_steps(result: Findings, diagnosis: Diagnosis) -> Iterator[str]:
                 yield "Add passing traces that are more like this run, or an earlier FMU."
         case _:
             return
-    if not result.search.searched:
+    if result.verdict is Verdict.NO_DEFECT_FOUND:
         yield "`fmucause explain` needs no normal, and finds what would have avoided the failure."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from causality.findings.defect import Band, Defect
-from causality.findings.defect_sentences import links_of
+from causality.findings.defect_sentences import OBSERVATIONS_IN_FULL, links_of
 from causality.findings.phrases import formula, info_of
 from causality.findings.records import Cause, Findings, VariableInfo
 from causality.findings.series import Series
@@ -12,7 +12,7 @@ from causality.report.drawing import Area, Line, Panel, Pen, Span, Spec
 from causality.report.stacking import stack
 
 _MOST_PANELS = 6
-"""For a defect's own variables, for its links, and for what departs first: about a screen."""
+"""For a defect's own variables, and again for its links: about a screen."""
 _Others = Mapping[Pen, Mapping[str, Series]]
 """The signals of the runs that are drawn beside the actual one."""
 
@@ -60,7 +60,7 @@ class Runs:
         """With what departs first, where there is a normal."""
         diagnosis = self._result.diagnosis
         first = [each.variable for each in diagnosis.first_departures] if diagnosis else []
-        return self._figure(first[:_MOST_PANELS], {}, {}, self._normal)
+        return self._figure(first[:OBSERVATIONS_IN_FULL], {}, {}, self._normal)
 
     def _figure(
         self,

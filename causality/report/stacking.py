@@ -20,7 +20,7 @@ from causality.report.drawing import (
 
 _FEW_STEPS = 30
 _NAME_LENGTH = 28
-_TICK_SPACING = 20
+_TICK_SPACING = 18
 _IN_FULL = ".14~g"
 """Times have all their digits, but for the noise that plotly's own sums leave in the last."""
 
