@@ -8,8 +8,8 @@ import attrs
 
 from bridge.text import read_text
 from causality.findings.repair import RepairFindings
-from causality.findings.repair_sentences import describe
 from causality.findings.result_file import from_json, save_result
+from causality.findings.sentences.repair import describe
 from causality.result import Result, load_result
 
 

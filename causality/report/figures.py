@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from causality.findings.defect import Band, Defect
-from causality.findings.defect_sentences import OBSERVATIONS_IN_FULL, links_of
-from causality.findings.phrases import formula, info_of
 from causality.findings.records import Cause, Findings, VariableInfo
+from causality.findings.sentences.defect import OBSERVATIONS_IN_FULL, links_of
+from causality.findings.sentences.phrases import formula, info_of
 from causality.findings.series import Series
 from causality.report import drawing, thresholds
 from causality.report.drawing import Area, Line, Panel, Pen, Span, Spec

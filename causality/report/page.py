@@ -11,7 +11,7 @@ from markupsafe import Markup
 from bridge.errors import InputError, listing
 from causality.files import write_text
 from causality.findings.records import Findings
-from causality.findings.summary import summarise, was_searched
+from causality.findings.sentences.summary import summarise, was_searched
 from causality.report import tables
 from causality.report.plots import page_figures
 from causality.report.rendering import figures_json, plotly_js, template

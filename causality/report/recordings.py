@@ -7,8 +7,8 @@ import numpy as np
 
 from causality.findings.defect import Defect
 from causality.findings.fit import Explanation, Fit
-from causality.findings.phrases import info_of
 from causality.findings.records import Findings, VariableInfo
+from causality.findings.sentences.phrases import info_of
 from causality.findings.series import Series, thinned
 from causality.findings.slices import ForcedSlice
 from causality.report import drawing

@@ -6,8 +6,8 @@ from markupsafe import Markup
 
 from bridge.errors import listing
 from causality.files import write_text
-from causality.findings import repair_sentences as sentences
 from causality.findings.repair import RepairFindings, RepairVerdict
+from causality.findings.sentences import repair as sentences
 from causality.report import tables
 from causality.report.figures import Runs
 from causality.report.rendering import figures_json, plotly_js, template

@@ -7,7 +7,7 @@ from bridge.errors import listing
 from bridge.text import seconds
 from causality.findings.records import Findings, VariableInfo
 from causality.findings.result_file import Stored
-from causality.findings.search_sentences import duration, involved
+from causality.findings.sentences.search import duration, involved
 from causality.report.drawing import unit_of
 
 _LIMITS = ("time_budget", "max_simulations")

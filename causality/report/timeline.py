@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from causality.findings.entries import cause_groups
-from causality.findings.phrases import info_of
 from causality.findings.records import Findings
+from causality.findings.sentences.entries import cause_groups
+from causality.findings.sentences.phrases import info_of
 from causality.report import drawing
 from causality.report.drawing import Line, Panel, Span, Spec
 from causality.report.figures import spans

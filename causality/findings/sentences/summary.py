@@ -5,18 +5,18 @@ from collections.abc import Iterator, Sequence
 import attrs
 
 from bridge.text import seconds
-from causality.findings.defect_sentences import observation_sentences
-from causality.findings.diagnosis_sentences import (
+from causality.findings.fit import Fit, Match
+from causality.findings.records import ActualRun, Findings, Verdict
+from causality.findings.sentences.defect import observation_sentences
+from causality.findings.sentences.diagnosis import (
     comparison_sentences,
     diagnosis_steps,
     why_no_defect,
 )
-from causality.findings.entries import Entry, cause_entries, defect_entries
-from causality.findings.fit import Fit, Match
-from causality.findings.fit_sentences import explanation_sentences, fit_headline, fit_sentences
-from causality.findings.phrases import formula
-from causality.findings.records import ActualRun, Findings, Verdict
-from causality.findings.search_sentences import (
+from causality.findings.sentences.entries import Entry, cause_entries, defect_entries
+from causality.findings.sentences.fit import explanation_sentences, fit_headline, fit_sentences
+from causality.findings.sentences.phrases import formula
+from causality.findings.sentences.search import (
     coverage_sentences,
     duration,
     gap_sentences,

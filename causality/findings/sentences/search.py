@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from bridge.errors import listing
 from bridge.text import seconds
 from causality.findings.coverage import Coverage
-from causality.findings.fix_sentences import fix_coverage
 from causality.findings.records import Findings
+from causality.findings.sentences.fix import fix_coverage
 from causality.tables import counted
 
 _MARGINAL = 1e-3

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 import attrs
 
-from causality.findings.cause_sentences import (
+from causality.findings.defect import Defect
+from causality.findings.records import Cause, Findings
+from causality.findings.sentences.cause import (
     after_the_title,
     cause_marks,
     cause_notes,
     cause_title,
 )
-from causality.findings.defect import Defect
-from causality.findings.defect_sentences import (
+from causality.findings.sentences.defect import (
     defect_notes,
     defect_sentence,
     defect_title,
     observation_sentences,
 )
-from causality.findings.records import Cause, Findings
 
 
 @attrs.frozen(kw_only=True)

@@ -3,9 +3,16 @@
 import math
 from collections.abc import Sequence
 
-from causality.findings.fix_sentences import fix_sentence, witness_remarks
-from causality.findings.phrases import amount, info_of, interval, is_level, places, trajectory
 from causality.findings.records import Cause, Findings, VariableInfo
+from causality.findings.sentences.fix import fix_sentence, witness_remarks
+from causality.findings.sentences.phrases import (
+    amount,
+    info_of,
+    interval,
+    is_level,
+    places,
+    trajectory,
+)
 from causality.findings.slices import ForcedSlice
 
 _LONG_STRETCH = 20

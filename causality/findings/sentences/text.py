@@ -2,21 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from causality.findings.cause_sentences import cause_sentence, cause_title
-from causality.findings.defect_sentences import defect_sentence, defect_title
-from causality.findings.entries import Entry
 from causality.findings.records import Findings
-from causality.findings.summary import summarise, verdict_sentence
+from causality.findings.sentences.defect import defect_sentence
+from causality.findings.sentences.entries import Entry
+from causality.findings.sentences.summary import summarise, verdict_sentence
 from causality.tables import one_line
-
-__all__ = [
-    "cause_sentence",
-    "cause_title",
-    "defect_sentence",
-    "defect_title",
-    "describe",
-    "headline",
-]
 
 _SETS_IN_FULL = 10
 """About a screen. Further sets of variables get their titles only."""

@@ -11,9 +11,16 @@ from bridge.scenario.routes import RouteKind
 from bridge.text import seconds
 from causality.effect import parse, syntax
 from causality.findings.defect import Defect, Observation
-from causality.findings.fit_sentences import explanation_sentences
-from causality.findings.phrases import amount, formula, info_of, interval, is_level, joined
 from causality.findings.records import Findings, VariableInfo
+from causality.findings.sentences.fit import explanation_sentences
+from causality.findings.sentences.phrases import (
+    amount,
+    formula,
+    info_of,
+    interval,
+    is_level,
+    joined,
+)
 from causality.findings.slices import ForcedSlice
 
 _MOST_INTERVALS = 3
