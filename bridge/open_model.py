@@ -48,7 +48,7 @@ class Model:
         named = source if isinstance(source, Mapping) else {"": source}
         self.files = {name: Path(path).absolute() for name, path in named.items()}
         with contextlib.ExitStack() as stack:
-            self._supervisor = stack.enter_context(Supervisor(spares=self.workers + 1))
+            self._supervisor = stack.enter_context(Supervisor(spares=self.workers))
             self.folder = self._supervisor.folder
 
             # Imported here, while the server does its own imports.

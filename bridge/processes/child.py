@@ -63,9 +63,7 @@ def environment(temporary: Path) -> dict[str, str]:
 
 
 def carry_out(assignment: Assignment, connection: Connection) -> None:
-    log = os.open(assignment.log, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
-    for stream in (1, 2):
-        os.dup2(log, stream)
+    """The caller has redirected the output."""
     with Path(assignment.progress).open("r+b") as file:
         progress = mmap.mmap(file.fileno(), PROGRESS_BYTES)
     main, *_ = map(importlib.import_module, assignment.modules)

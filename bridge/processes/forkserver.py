@@ -28,6 +28,7 @@ from bridge.processes.child import (
     environment,
     python_arguments,
 )
+from bridge.processes.posix import redirect_output
 from bridge.processes.shortage import shortage
 
 assert sys.platform != "win32"
@@ -136,6 +137,7 @@ def _fork(parent: socket.socket, assignment: Assignment, descriptor: int) -> int
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             os.set_inheritable(descriptor, False)
+            redirect_output(assignment.log)
             carry_out(assignment, connection)
         finally:
             os._exit(0)

@@ -32,6 +32,13 @@ def end_if_crashed(error: BaseException) -> None:
     """End this process if `error` stands for a crash in C code. Here a crash has ended it."""
 
 
+def redirect_output(file: str) -> None:
+    """Send all that this process prints to `file`."""
+    log = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+    for stream in (1, 2):
+        os.dup2(log, stream)
+
+
 def flush_c_streams() -> None:
     ctypes.CDLL(None).fflush(None)
 

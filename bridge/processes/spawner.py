@@ -26,6 +26,7 @@ from bridge.processes.child import (
     environment,
     python_arguments,
 )
+from bridge.processes.windows import redirect_output
 
 assert sys.platform == "win32"
 
@@ -165,5 +166,6 @@ def serve(handle: str, module: str) -> None:
     with contextlib.suppress(EOFError):
         assignment = connection.recv()
         connection.send_bytes(b"ready")
+        redirect_output(assignment.log)
         carry_out(assignment, connection)
     os._exit(0)

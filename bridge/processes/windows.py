@@ -3,6 +3,7 @@
 import _winapi
 import contextlib
 import ctypes
+import msvcrt
 import os
 import re
 import sys
@@ -30,13 +31,18 @@ _DELETE_ON_CLOSE, _HIDDEN, _OPEN_ALWAYS, _SHARING_VIOLATION = 0x04000000, 2, 4, 
 
 
 def command_line(arguments: Iterable[str]) -> str:
-    """For cmd.exe, where a percent sign starts a variable even within quotes."""
-    return " ".join("^%".join(map(_quoted, each.split("%"))) or '""' for each in arguments)
+    """For the prompt of cmd.exe. In a batch file, each percent sign has to be doubled."""
+    return " ".join(map(_argument, arguments))
+
+
+def _argument(text: str) -> str:
+    """A quote after each percent sign keeps what follows from being taken for a variable."""
+    if re.fullmatch(r"[\w./\\:+-]+", text):
+        return text
+    return "%".join(map(_quoted, text.split("%")))
 
 
 def _quoted(text: str) -> str:
-    if re.fullmatch(r"[\w./\\:+-]*", text):
-        return text
     escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '""')
     return f'"{escaped}"'
 
@@ -57,6 +63,18 @@ def end_if_crashed(error: BaseException) -> None:
         code = next(named, _UNNAMED_EXCEPTION)
     if crash_name(code):
         _winapi.TerminateProcess(_winapi.GetCurrentProcess(), code)
+
+
+def redirect_output(file: str) -> None:
+    """Each C library has streams of its own. One that is loaded later asks Windows for them."""
+    log = os.open(file, os.O_WRONLY | os.O_CREAT | os.O_APPEND)
+    handle = wintypes.HANDLE(msvcrt.get_osfhandle(log))
+    older = ctypes.cdll.msvcrt
+    older_log = older._open_osfhandle(handle, os.O_APPEND)
+    for stream, standard in ((1, _winapi.STD_OUTPUT_HANDLE), (2, _winapi.STD_ERROR_HANDLE)):
+        os.dup2(log, stream)
+        older._dup2(older_log, stream)
+        ctypes.windll.kernel32.SetStdHandle(wintypes.DWORD(standard), handle)
 
 
 def flush_c_streams() -> None:

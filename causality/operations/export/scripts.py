@@ -68,8 +68,8 @@ def _write(folder: Path, witness: Witness, run: Exported, home: Path | None) -> 
     if run.replay.inputs:
         create_text(inputs, run.replay.inputs)
     # In a batch file, unlike at the prompt, only doubling keeps a percent sign.
-    stored = [each.replace("^%", "%%") for each in commands] if _SUFFIX == ".cmd" else commands
-    create_text(script, "\n".join([*_HEADER, *remarks, *stored, ""]), 0o777)
+    stored = [each.replace("%", "%%") for each in commands] if _SUFFIX == ".cmd" else commands
+    create_text(script, os.linesep.join([*_HEADER, *remarks, *stored, ""]), 0o777)
     return "\n".join([*remarks, *commands])
 
 

@@ -10,7 +10,7 @@ import sys
 import attrs
 import pytest
 
-from causality import InputError, explain_batch, load_analysis
+from causality import Analysis, InputError, explain_batch, load_analysis, load_result
 from tests.causality.batch.campaign import (
     identities,
     processes_in,
@@ -19,7 +19,7 @@ from tests.causality.batch.campaign import (
     wait_until_clean,
 )
 from tests.faults import faulty_vehicle
-from tests.support import wait_until
+from tests.support import TWO_INPUTS, small_model, wait_until
 
 distributed = pytest.importorskip("distributed")
 
@@ -98,6 +98,44 @@ def test_a_crashing_fmu_takes_no_worker_with_it_and_workers_read_no_file_of_ours
     assert not plugins(client)
 
 
+@pytest.fixture
+def reading(tmp_path):
+    """An analysis whose effect occurs only if the FMU finds tables/gain.txt, and its trace."""
+    equations = (
+        'FILE *f = fopen("tables/gain.txt", "r"); if (f) fscanf(f, "%lf", &m->y), fclose(f);'
+    )
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables/gain.txt").write_text("3")
+    (tmp_path / "run.csv").write_text("time,u\n0,0\n0.2,0\n")
+    analysis = Analysis(
+        fmu=small_model(TWO_INPUTS, equations),
+        folder=tmp_path,
+        files="tables",
+        effect="y > 2",
+        suspects={"u": {"constant": True}},
+        search={"particles": 4, "rounds": 1},
+    )
+    return analysis, tmp_path / "run.csv", tmp_path / "out"
+
+
+def test_the_cluster_gets_the_declared_files(reading, cluster):
+    analysis, trace, out = reading
+    explain_batch(*reading, scheduler=cluster[0], report=False)
+    result = load_result(out / "run.json")
+    assert (result.effect_occurred, "files.tables/gain.txt" in result.hashes) == (True, True)
+    assert explain_batch(*reading, report=False).outcomes[0].reused
+    if analysis.data_files["tables/gain.txt"].stat().st_atime_ns > trace.stat().st_mtime_ns:
+        with pytest.raises(InputError, match=r'Add files = \["tables/gain.txt"\]'):
+            explain_batch(attrs.evolve(analysis, files=None), trace, out, scheduler=cluster[0])
+
+
+def test_an_error_on_a_worker_is_not_called_a_lost_scheduler(reading, cluster, monkeypatch):
+    client, submit = cluster[0], cluster[0].submit
+    monkeypatch.setattr(client, "submit", lambda _, key: submit(os.mkdir, os.sep, key=key))
+    (outcome,) = explain_batch(*reading, scheduler=client, report=False).outcomes
+    assert outcome.error.startswith("The Dask worker failed on this trace (FileExistsError")
+
+
 def test_a_killed_batch_leaves_nothing_on_the_cluster(campaign, cluster, tmp_path):
     client, scratches = cluster
     arguments = campaign.arguments(tmp_path / "out", "--scheduler", client.scheduler.address)
@@ -116,7 +154,7 @@ def test_a_lost_worker_loses_no_result(campaign, finished, cluster, tmp_path):
     def kill_a_busy_worker(progress):
         if identities(out) and not killed_at and all(client.processing().values()):
             for scratch in scratches.values():
-                assert len(list(scratch.glob("fmucause-*/input*/Vehicle.fmu"))) <= 1
+                assert len(list(scratch.glob("fmucause-*/inputs/**/Vehicle.fmu"))) <= 1
             os.kill(victim, 9)
             killed_at.append(progress.done)
 
