@@ -1,26 +1,22 @@
 """AC3: no strict subset of a cause satisfies AC2. Also the least contingency for a cause."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Sequence
 
 from bridge.scenario.intervention import Intervention
 from causality.causes.ac2 import AC2
+from causality.counterfactuals.evidence import Evidence
 from causality.counterfactuals.monitor import Need
-from causality.counterfactuals.slices import (
-    Slice,
-    Slices,
-    by_variable,
-    forced,
-    held,
-    holding,
-    without,
-)
-from causality.counterfactuals.space import Space
+from causality.counterfactuals.slices import Block, by_variable, forced, held, holding, without
+
+_MOST_CONTINGENCIES = 128
+"""How many sets of fewer variables are tried in place of a contingency."""
 
 
 def ac3(ac2: AC2, witness: Intervention) -> Intervention:
     """A witness on a subset of this one's slices, for no strict subset of which one is found."""
     while True:
-        witness = _narrowed(ac2, witness)
+        witness = _narrowed(ac2.evidence, witness)
         cause = forced(witness)
         farthest_first = sorted(cause, key=ac2.space.distance, reverse=True)
         subsets = (ac2.witness(cause - {p}, hint=without(witness, [p])) for p in farthest_first)
@@ -31,42 +27,65 @@ def ac3(ac2: AC2, witness: Intervention) -> Intervention:
 
 
 def least_contingency(ac2: AC2, witness: Intervention) -> Intervention:
-    """A witness on the same slices that holds as little as can be found to do."""
+    """A witness on the same slices that holds the fewest variables, then the fewest slices."""
     cause, evidence = forced(witness), ac2.evidence
-    if held(witness):
-        ac2.search_smaller_contingency(cause, hint=without(witness, held(witness)))
-    return fewest_holds(ac2, evidence.witnesses[cause])
+    if not held(witness):
+        return witness
+    alternative = without(witness, held(witness))
+    ac2.search_smaller_contingency(cause, hint=alternative)
+    witness = fewest_holds(evidence, evidence.witnesses[cause])
+    (finding,) = evidence.run([alternative])
+    blocks = by_variable({*evidence.deviating(alternative, finding), *held(witness)})
+    blocks = [ac2.space.domains[block[0].variable].slices for block in blocks]
+    sizes = range(1, len(by_variable(held(witness))))
+    fewer = itertools.chain.from_iterable(itertools.combinations(blocks, size) for size in sizes)
+    batch = [
+        holding(alternative, sum(each, ())) for each in itertools.islice(fewer, _MOST_CONTINGENCIES)
+    ]
+    return fewest_holds(evidence, evidence.witness_among(batch, Need.VERDICT) or witness)
 
 
-def fewest_holds(ac2: AC2, witness: Intervention) -> Intervention:
-    """The same alternative, letting go of held slices for as long as it stays a witness."""
-    while looser := ac2.evidence.witness_among(
-        [without(witness, parts) for parts in _parts_to_drop(ac2.space, held(witness))],
-        Need.VERDICT,
-    ):
-        witness = looser
-    return witness
+def fewest_holds(evidence: Evidence, witness: Intervention) -> Intervention:
+    """The same alternative, letting go of held variables and slices while it stays a witness."""
+    witness = halved(evidence, witness, by_variable(held(witness)))
+    nearest_first = sorted(held(witness), key=evidence.space.distance)
+    return halved(evidence, witness, [(part,) for part in nearest_first])
 
 
-def _narrowed(ac2: AC2, witness: Intervention) -> Intervention:
-    """Release slices, or merely hold them, for as long as the same values still work."""
-    space = ac2.space
+def halved(evidence: Evidence, witness: Intervention, blocks: Sequence[Block]) -> Intervention:
+    """The witness without those of the blocks that it does not need, the later ones first.
+
+    It tries to do without all, then without each half, and so on. So a few that are needed among
+    a hundred cost some dozens of runs.
+    """
+    if not blocks:
+        return witness
+    rest = without(witness, itertools.chain.from_iterable(blocks))
+    if forced(rest) and evidence.witness_among([rest], Need.VERDICT):
+        return rest
+    if len(blocks) == 1:
+        return witness
+    middle = len(blocks) // 2
+    return halved(evidence, halved(evidence, witness, blocks[middle:]), blocks[:middle])
+
+
+def _narrowed(evidence: Evidence, witness: Intervention) -> Intervention:
+    """Release slices, or hold a variable in their place, while the same values still work."""
+    space, evidence.stage = evidence.space, "minimality"
     while True:
-        cause = forced(witness)
-        batch = [without(witness, parts) for parts in _parts_to_drop(space, cause)]
-        batch += [holding(without(witness, [p]), [p]) for p in sorted(cause) if p in space.holdable]
-        smaller = ac2.evidence.witness_among([each for each in batch if forced(each)], Need.VERDICT)
+        nearest_first = sorted(forced(witness), key=space.distance)
+        witness = halved(evidence, witness, [(part,) for part in nearest_first])
+        if len(forced(witness)) == 1 or not space.holdable:
+            return witness
+        rests = {part: without(witness, [part]) for part in sorted(forced(witness))}
+        findings = evidence.run(list(rests.values()))
+        batch = [
+            holding(rest, [other])
+            for (part, rest), finding in zip(rests.items(), findings, strict=True)
+            for other in evidence.deviating(rest, finding)
+            if other.start == part.start
+        ]
+        smaller = evidence.witness_among([each for each in batch if forced(each)], Need.VERDICT)
         if not smaller:
             return witness
         witness = smaller
-
-
-def _parts_to_drop(space: Space, slices: Slices) -> Iterator[list[Slice]]:
-    """Each slice, each variable, and the far and near ends in growing lengths."""
-    ordered = sorted(slices, key=space.distance)
-    yield from ([part] for part in ordered)
-    yield from map(list, by_variable(slices))
-    for count in range(2, len(ordered)):
-        yield ordered[-count:]
-    if len(ordered) > 3:
-        yield ordered[: len(ordered) // 2]

@@ -11,6 +11,7 @@ from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing, Intervention, sample
 from bridge.scenario.routes import RouteKind
 from bridge.simulator import Simulator
+from bridge.text import seconds
 from causality.analysis.problem import Problem
 from causality.counterfactuals.actual import actual_rows
 from causality.counterfactuals.slices import forced, held, variables
@@ -76,7 +77,7 @@ def as_intervention(problem: Problem, cause: Cause) -> Intervention:
     grid, forcings = problem.grid, list[Forcing]()
     parts: tuple[ForcedSlice | HeldSlice, ...] = (*cause.slices, *cause.contingency)
     for part in parts:
-        where = f'"{part.variable}" on [{part.start:g}, {part.end:g})'
+        where = f'"{part.variable}" on [{seconds(part.start)}, {seconds(part.end)})'
         if part.variable not in problem.suspects:
             raise InputError(f"{where} is not a suspect of the analysis")
         route = problem.suspects[part.variable].route

@@ -1,17 +1,24 @@
 """Actual causes: minimal sets of slices that satisfy AC2. AC1 holds before this starts."""
 
+import itertools
 import math
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 
 from bridge.scenario.intervention import Intervention
+from causality.causes import screening
 from causality.causes.ac2 import AC2
 from causality.causes.ac3 import ac3, fewest_holds, least_contingency
-from causality.causes.screening import Variables, variable_sets
+from causality.causes.candidates import TooManyCandidates, candidates
+from causality.causes.refinement import hopeless, refine
+from causality.causes.screening import Variables
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.counterfactuals.slices import Slices, forced, variables
+from causality.search.enumeration import MOST_ALTERNATIVES
 from causality.search.smallest import smallest_change
 
-_MOST_CANDIDATES = 50_000
+_CAUSES_PER_BUDGET = 6
+"""Once a set has a cause, each further one may take this part of a swarm's runs: 100 by default,
+which is twice what one takes on a linear model."""
 
 
 class CauseSearch:
@@ -19,32 +26,41 @@ class CauseSearch:
 
     def __init__(self, ac2: AC2, confirm: Callable[[Intervention], None]) -> None:
         """`confirm` replays a witness on a fresh instance, and raises if it is none."""
-        self.searched: list[Variables] = []
-        self.stopped: list[Variables] = []
+        self.ac2 = ac2
+        self.searched: dict[Variables, None] = {}
+        self.stopped: dict[Variables, None] = {}
         self.screened_out = 0
+        self.skipped = 0
+        """How many sets contain a smaller cause's variables, and may hold further causes."""
+        self.examined: set[str] = set()
+        """The variables that have been forced by themselves, to every level."""
+        self.refined: dict[str, int] = {}
+        """The variables whose slices were split, and the steps of the shortest."""
         self.current: Variables = ()
         self.remaining = 0
         """How many more sets of the current size are to be searched."""
-        self._ac2, self._evidence, self._settings = ac2, ac2.evidence, ac2.settings
+        self._space, self._evidence, self._settings = ac2.space, ac2.evidence, ac2.settings
         self._confirm = confirm
         self._found: dict[Slices, Intervention] = {}
 
     def find(self, suspects: Sequence[str]) -> None:
-        """Search the sets of one variable, then of two, and so on."""
+        """The paper's definition: a cause satisfies AC2, and no strict subset of it does."""
         for size in range(1, min(self._settings.max_variables, len(suspects)) + 1):
-            sets, screened_out = variable_sets(self._ac2, self._open(suspects), size, self._wanted)
-            self.screened_out += screened_out
-            for done, self.current in enumerate(sets, 1):
-                self.remaining = len(sets) - done
-                if self._wanted(self.current):
-                    for witness in self._witnesses(self.current):  # AC2
-                        self._add_cause_within(witness)  # AC3
-                    self.searched.append(self.current)
-                if size == 1 and self.current[0] not in self._evidence.influential:
-                    self._ac2.try_bounds(self.current[0])
-        while smaller := next(filter(None, map(self._counterexample, self._found)), None):
-            self._found = {c: w for c, w in self._found.items() if not forced(smaller) < c}
-            self._add_cause_within(smaller)
+            for names in self._variable_sets(suspects, size):
+                self.current = names
+                for candidate in self._candidates(names):
+                    if witness := self.ac2.witness(candidate):
+                        self._add(ac3(self.ac2, witness))
+                self.searched[names] = None
+
+    def find_on_shorter_slices(self, suspects: Sequence[str]) -> None:
+        """Split the real variables' slices and search again, until there is a cause."""
+        real = [name for name in suspects if self._space.domains[name].real]
+        while not self._found and not hopeless(self.ac2, list(suspects)):
+            if not [name for name in real if self._refine(name)]:
+                return
+            self.screened_out = 0
+            self.find(suspects)
 
     @property
     def causes(self) -> list[Intervention]:
@@ -55,13 +71,38 @@ class CauseSearch:
             if not self._counterexample(cause) and self._wanted(tuple(variables(cause)))
         ]
 
-    def _add_cause_within(self, witness: Intervention) -> None:
-        ac2, smaller = self._ac2, witness
-        while True:
-            witness = least_contingency(ac2, ac3(ac2, smaller))
-            witness = fewest_holds(ac2, smallest_change(ac2.space, ac2.evidence, witness))
-            if not (smaller := self._counterexample(forced(witness)) or ()):
-                break
+    def count_skipped(self, suspects: Sequence[str]) -> None:
+        """Where all else is proved, a skipped set counts only if it is not proved to hold none."""
+        for size in range(2, min(self._settings.max_variables, len(suspects)) + 1):
+            every = itertools.islice(itertools.combinations(suspects, size), screening.MOST_SETS)
+            self.skipped += sum(self._may_hold_more(s) for s in every if not self._wanted(s))
+
+    def _may_hold_more(self, names: Variables) -> bool:
+        enumeration = self.ac2.enumeration
+        return any(
+            not self.ac2.exact
+            or enumeration.witness(candidate, MOST_ALTERNATIVES)
+            or not enumeration.refutes(candidate)
+            for candidate in candidates(self._space, names, self._found)
+        )
+
+    def _add(self, witness: Intervention) -> None:
+        """Record a cause, with the least contingency and the smallest change that are found."""
+        cause, evidence = forced(witness), self._evidence
+        try:
+            witness = least_contingency(self.ac2, witness)
+            evidence.stage, slopes = "shrinking", self._settings.method != "swarm"
+            witness = smallest_change(self.ac2.response, witness, slopes=slopes)
+            witness = fewest_holds(evidence, witness)
+        except OutOfRuns:
+            self._record(evidence.witnesses[cause])
+            raise
+        if smaller := self._counterexample(cause):
+            self._add(ac3(self.ac2, smaller))
+        else:
+            self._record(witness)
+
+    def _record(self, witness: Intervention) -> None:
         self._confirm(witness)
         self._found[forced(witness)] = witness
 
@@ -74,44 +115,80 @@ class CauseSearch:
         known = map(variables, self._found)
         return self._settings.exhaustive or not any(each < set(names) for each in known)
 
-    def _open(self, suspects: Sequence[str]) -> list[str]:
-        """The suspects that can still be part of a wanted set."""
+    def _variable_sets(self, suspects: Sequence[str], size: int) -> Iterator[Variables]:
+        """The promising sets of this size, then those that turn out to hold a further cause."""
+        guided = self._settings.method != "swarm"
         alone = [] if self._settings.exhaustive else list(map(variables, self._found))
-        return [name for name in suspects if {name} not in alone]
+        names = [name for name in suspects if {name} not in alone]
+        sets, screened_out = screening.variable_sets(self.ac2, names, size, self._wanted)
+        self.screened_out += screened_out
+        if screened_out and guided:
+            screening.force_many(self.ac2, names)
+        if size > 1:
+            yield from self._unexplained(suspects, size)
+        for done, each in enumerate(sets, 1):
+            self.remaining = len(sets) - done
+            if self._wanted(each):
+                yield each
+        if size == 1 and guided:
+            screening.force_idle_slices(self.ac2, names)
+            yield from self._unexplained(suspects, size)
+            for name in names:
+                if name not in self._evidence.influential:
+                    self.ac2.response.profile(name)
+                    self.examined.add(name)
+                yield from self._on_shorter_slices(name)
+        yield from self._unexplained(suspects, size)
 
-    def _witnesses(self, names: Variables) -> Iterator[Intervention]:
-        """Witnesses among these variables' slices, each outside all causes found before it.
+    def _unexplained(self, suspects: Sequence[str], size: int) -> Iterator[Variables]:
+        """The variables of witnesses that contain no known cause. They turn up on the way."""
+        offered: set[Slices] = set()
+        while True:
+            self._found = {forced(witness): witness for witness in self.causes}
+            for slices in self._evidence.witnesses:
+                names = tuple(name for name in suspects if name in variables(slices))
+                new = slices not in offered and not any(cause <= slices for cause in self._found)
+                if new and len(names) <= size and self._wanted(names) and names not in self.stopped:
+                    offered.add(slices)
+                    yield names
+                    break
+            else:
+                return
 
-        A further cause must leave out some slice of each known one. So a candidate that contains
-        a known cause is split into one candidate for each slice that can be left out.
-        """
-        ac2, most = self._ac2, self._settings.max_causes
-        everything = ac2.space.slices(names)
-        singles = sorted(everything, key=ac2.space.distance) if len(names) == 1 else []
-        candidates = deque([*(frozenset([part]) for part in singles), everything])
-        seen, found, enough = set(candidates), 0, math.inf
-        fruitless: list[Slices] = []
-        while candidates and self._wanted(names):
-            candidate = candidates.popleft()
-            if len(variables(candidate)) < len(names) or any(candidate <= x for x in fruitless):
-                continue
-            if not any(cause <= candidate for cause in self._found):
-                tired = len(candidate) > 1 and not ac2.exact and self._evidence.count > enough
-                if most and (tired or len(seen) > _MOST_CANDIDATES):
-                    self.stopped.append(names)
+    def _on_shorter_slices(self, name: str) -> Iterator[Variables]:
+        """A discrete variable again and again, on ever shorter slices, until one serves."""
+        domain, exact = self._space.domains[name], self.ac2.exact
+        if domain.real or name in self.refined:
+            return
+        while frozenset([name]) not in map(variables, self._found):
+            if not self._refine(name):
+                self._space.partition[name], self.ac2.exact = domain.slices, exact
+                return
+            self.ac2.exact = False
+            yield (name,)
+
+    def _refine(self, name: str) -> bool:
+        if split := refine(self.ac2, name):
+            self.refined[name] = min(stop - start for _, start, stop in self._space.partition[name])
+        return split
+
+    def _candidates(self, names: Variables) -> Iterator[Slices]:
+        """All of them, up to `max_causes` causes, or until further ones take too many runs."""
+        most, runs, enough = self._settings.max_causes, self._evidence.runs, math.inf
+        try:
+            for candidate in candidates(self._space, names, self._found, self._evidence.witnesses):
+                count = sum(variables(cause) == set(names) for cause in self._found)
+                if not self._wanted(names):
                     return
-                if not (witness := ac2.witness(candidate)):
-                    fruitless += [candidate] * (len(candidate) > 1)
-                    continue
-                if most and found == most:
-                    self.stopped.append(names)
-                    return
-                found += 1
-                yield ac2.nearer(witness, candidate)
-                if found == 1 or len(candidate) == 1:  # half a swarm's runs for each further cause
-                    enough = self._evidence.count + most * self._settings.budget // 2
-            cause = min((cause for cause in self._found if cause <= candidate), key=len)
-            for part in sorted(cause, key=ac2.space.distance, reverse=True):
-                if (rest := candidate - {part}) not in seen:
-                    seen.add(rest)
-                    candidates.append(rest)
+                if count and len(candidate) > 1 and not self.ac2.exact:
+                    enough = min(
+                        enough, runs.total() + most * self._settings.budget // _CAUSES_PER_BUDGET
+                    )
+                if most and (
+                    runs.total() > enough or (count >= most and self.ac2.witness(candidate))
+                ):
+                    raise TooManyCandidates
+                if not most or count < most:
+                    yield candidate
+        except TooManyCandidates:
+            self.stopped[names] = None

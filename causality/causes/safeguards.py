@@ -1,9 +1,11 @@
 """One search for causes on a running simulator, with the checks that make it trustworthy."""
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -13,13 +15,21 @@ from bridge.scenario.intervention import Intervention
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.causes.ac2 import AC2
+from causality.causes.claims import coverage, failed_runs
 from causality.causes.conversion import as_cause, rank
 from causality.causes.definition import CauseSearch
+from causality.causes.refinement import follows_a_course, hopeless
 from causality.counterfactuals.actual import effect_holds, lay_out
-from causality.counterfactuals.evidence import Evidence
+from causality.counterfactuals.evidence import Evidence, OutOfRuns
 from causality.counterfactuals.slices import held, holding
+from causality.counterfactuals.space import Space
 from causality.findings.coverage import Coverage
 from causality.findings.records import Cause
+
+WORTH_SHORTCUTS = 100
+"""Proving the shortcuts takes 12 to 56 runs, which a search of fewer than this cannot spare."""
+_LAST_RUNS = 3
+"""Kept back from `max_simulations`: to replay a witness and its contingency, and the actual run."""
 
 
 class Progress(NamedTuple):
@@ -30,6 +40,8 @@ class Progress(NamedTuple):
     remaining: int
     """How many more sets of that size are to come."""
     simulations: int
+    causes: tuple[Cause, ...] = ()
+    """Those confirmed so far, ranked. One is withdrawn if a smaller one turns up within it."""
 
 
 class _Contradiction(Exception):
@@ -46,78 +58,97 @@ class Inquiry:
         self.warnings: list[str] = []
         self.stopped_by: str | None = None
         self._problem, self._simulator, self._progress = problem, simulator, progress
+        self._settings = problem.analysis.search
+        self._most_runs = self._settings.max_simulations or math.inf
+        self._searches: list[CauseSearch] = []
+        """The first, and the one that goes on around the actual course."""
         self._confirmed: dict[Intervention, Cause] = {}
-        self._start_anew()
+        self._shown: tuple[Cause, ...] = ()
 
     def run(self, began: float) -> None:
-        """Search until done, interrupted, or `time_budget` seconds after `began`."""
+        """Search until done, interrupted, out of runs, or `time_budget` seconds after `began`."""
         simulator = self._simulator
-        if budget := self._problem.analysis.search.time_budget:
+        if budget := self._settings.time_budget:
             simulator.stop_at(began + budget)
         try:
+            if simulator.runs + _LAST_RUNS >= self._most_runs:
+                raise OutOfRuns
             simulator.check_deterministic()
-            self._prove_shortcuts()
+            if self._most_runs >= WORTH_SHORTCUTS:
+                self._prove_shortcuts()
             with threadpool_limits(1, "blas"):  # its matrices are small, and the cores are taken
                 while not self._search():
                     self._distrust_shortcuts()
         except OutOfTime:
             self.stopped_by = "time_budget"
+        except OutOfRuns:
+            self.stopped_by = "max_simulations"
         except KeyboardInterrupt:
             self.stopped_by = "interrupt"
 
     @property
     def causes(self) -> list[Cause]:
-        return rank(self._confirmed[witness] for witness in self._causes.causes)
+        return rank(self._confirmed[w] for search in self._searches for w in search.causes)
 
     @property
     def failed_runs(self) -> dict[str, int]:
-        return dict(sorted(self._ac2.evidence.failures.items()))
+        return failed_runs(self._searches)
 
     @property
     def coverage(self) -> Coverage:
-        search, simulator, settings = self._causes, self._simulator, self._ac2.settings
-        guilty = [set(cause.variables) for cause in self.causes]
-        kept = {part.variable for cause in self.causes for part in cause.contingency}
-        influential = self._ac2.evidence.influential.union(kept, *guilty)
-        examined = {names[0] for names in search.searched if len(names) == 1} | self._cut_off()
-        return Coverage(
-            searched=tuple(search.searched),
-            cleared=tuple(each for each in search.searched if set(each) not in guilty),
-            stopped=tuple(search.stopped),
-            screened_out=search.screened_out,
-            without_influence=tuple(n for n in self.space.domains if n in examined - influential),
-            exact=self._ac2.exact
-            and self._ac2.enumeration.size(self.space.slices(self.space.domains)) < np.inf
-            and not (search.screened_out or search.stopped or self.stopped_by or self.failed_runs),
-            particles=settings.particles,
-            rounds=settings.rounds,
-            simulation_timeout=simulator.timeout,
-            restart=simulator.shortcuts.restart.value,
-            snapshots=simulator.shortcuts.snapshots,
-            steps=simulator.steps,
+        claims = coverage(self.space, self._searches, self.causes, self._cut_off())
+        return attrs.evolve(
+            claims,
+            exact=claims.exact and not self.stopped_by,
+            particles=self._settings.particles,
+            rounds=self._settings.rounds,
+            simulation_timeout=self._simulator.timeout,
+            restart=self._simulator.shortcuts.restart.value,
+            snapshots=self._simulator.shortcuts.snapshots,
+            steps=self._simulator.steps,
         )
-
-    def _start_anew(self) -> None:
-        effect, settings = self._problem.effect, self._problem.analysis.search
-        evidence = Evidence(
-            self._simulator, effect, self.space, self._report, avoid_hangs=settings.patience > 0
-        )
-        self._ac2 = AC2(self.space, evidence, settings)
-        self._causes = CauseSearch(self._ac2, self._confirm)
 
     def _search(self) -> bool:
-        """Whether the search ran to its end with no run contradicted."""
+        """Whether the search ran to its end with no run contradicted.
+
+        Where it finds no cause, it goes on: with the actual course plus a curve, then with shorter
+        slices.
+        """
         cut_off = self._cut_off()
+        suspects = [name for name in self.space.domains if name not in cut_off]
+        self._searches, self._shown = [], ()
         try:
-            self._causes.find([name for name in self.space.domains if name not in cut_off])
+            search = self._new_search(lay_out(self._problem, self._simulator))
+            search.find(suspects)
+            search.count_skipped(suspects)
+            if not search.causes and self._settings.method != "swarm":
+                varying = [name for name in suspects if follows_a_course(search.ac2, name)]
+                if varying and not hopeless(search.ac2, suspects):
+                    search = self._new_search(search.ac2.space.around_actual(varying))
+                    search.find(suspects)
+                search.find_on_shorter_slices(suspects)
         except _Contradiction:
             return False
         return self._simulator.shortcuts_still_hold()
 
+    def _new_search(self, space: Space) -> CauseSearch:
+        evidence = Evidence(
+            self._simulator,
+            self._problem.effect,
+            space,
+            self._report,
+            avoid_hangs=self._settings.patience > 0,
+            most_runs=self._most_runs - _LAST_RUNS,
+        )
+        self._searches.append(CauseSearch(AC2(evidence, self._settings), self._confirm))
+        return self._searches[-1]
+
     def _cut_off(self) -> set[str]:
         """The suspects from whose FMU no path of connections leads to the effect."""
-        system = self._problem.model.system
-        upstream = system.reaches({system.variables[n].member for n in self._problem.effect.names})
+        system, effect = self._problem.model.system, self._problem.effect
+        if effect.uses_fails:  # any FMU may fail
+            return set()
+        upstream = system.reaches({system.variables[name].member for name in effect.names})
         return {
             name
             for name, suspect in self._problem.suspects.items()
@@ -125,14 +156,18 @@ class Inquiry:
         }
 
     def _confirm(self, witness: Intervention) -> None:
-        contingency = holding((), held(witness))
-        runs = self._simulator.run([witness, contingency] if contingency else [witness], fresh=True)
-        signals = runs[0].signals
-        verdicts = [effect_holds(self._problem, each) for each in runs]
-        if verdicts != [False, True][: len(runs)]:
+        forcings = self._searches[-1].ac2.space.absolute(witness)
+        batch = [forcings, *filter(None, [holding((), held(witness))])]
+        if self._simulator.runs + len(batch) >= self._most_runs:
+            raise OutOfRuns
+        runs = self._simulator.run(batch, fresh=True)
+        if [effect_holds(self._problem, each) for each in runs] != [False, True][: len(runs)]:
             raise _Contradiction
-        cause = as_cause(self._problem, self._simulator, self.space, witness, signals)
+        cause = as_cause(self._problem, self._simulator, self.space, forcings, runs[0].signals)
         self._confirmed[witness] = cause
+        if self._progress:
+            self._shown = tuple(rank([*self.causes, cause]))
+            self._report()
 
     def _prove_shortcuts(self) -> None:
         """Smaller and later changes are tried in turn, since a change may break the model."""
@@ -164,15 +199,14 @@ class Inquiry:
             self._simulator.check_deterministic()
             raise ModelError(
                 "The model is not deterministic, so no cause could be trusted: a run that forces "
-                f"{listing(self._causes.current)} came out differently when it was repeated."
+                f"{listing(self._searches[-1].current)} came out differently when it was repeated."
             )
         self.warnings.append(
             "A reused instance of the FMU disagreed with a fresh one. The search was done again "
             "with a new process for every run."
         )
-        self._start_anew()
 
     def _report(self) -> None:
         if self._progress:
-            search = self._causes
-            self._progress(Progress(search.current, search.remaining, self._simulator.runs))
+            search, runs = self._searches[-1], self._simulator.runs
+            self._progress(Progress(search.current, search.remaining, runs, self._shown))

@@ -1,19 +1,26 @@
-"""Which sets of variables to search, where there are too many to search them all."""
+"""Which sets of variables to search, and in which order, where there are many."""
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from bridge.scenario.intervention import Intervention
 from causality.causes.ac2 import AC2
-from causality.counterfactuals.slices import by_variable, in_order
+from causality.causes.ac3 import halved
+from causality.counterfactuals.monitor import Need
+from causality.counterfactuals.slices import Block, by_variable, forced, without
+from causality.search import probes
+from causality.search.enumeration import FEW_ALTERNATIVES, alternatives
+from causality.search.response import excess
+from causality.search.stages import random_numbers
 
 Variables = tuple[str, ...]
 
 MOST_SETS = 10_000
 """Past this, the variables that did least by themselves are left out before sets are formed."""
-FEW_ALTERNATIVES = 64
-_CORNER_RUNS = 4096
 
 
 def sets_searched(max_sets: int, size: int) -> int:
@@ -24,40 +31,102 @@ def sets_searched(max_sets: int, size: int) -> int:
 def variable_sets(
     ac2: AC2, names: Sequence[str], size: int, wanted: Callable[[Variables], bool]
 ) -> tuple[list[Variables], int]:
-    """The `wanted` sets of `size` variables to search, and how many were screened out.
+    """The `wanted` sets of `size` variables to search, best first, and how many are left out.
 
-    Every set gets a probe that combines what worked best for each of its variables. The
-    `max_sets` pairs, and half as many triples, whose probes come nearest to a fix are searched.
+    A set promises what its variables' best runs would give if they added up. The `max_sets` most
+    promising pairs, and half as many triples, are searched.
     """
-    space, evidence = ac2.space, ac2.evidence
-    most = sets_searched(ac2.settings.max_sets, size)
-    pool = list(names)
-    if most and size > 1:
-        ranked = sorted(names, key=lambda name: evidence.best.get(name, evidence.actual)[0])
-        while math.comb(len(ranked), size) > MOST_SETS:
-            pool.remove(ranked.pop())
-    left_out = math.comb(len(names), size) - math.comb(len(pool), size)
+    space, most = ac2.space, sets_searched(ac2.settings.max_sets, size)
+    ac2.evidence.stage = "screening"
+    if size == 1:
+        return [(name,) for name in sorted(names, key=lambda name: _reach(ac2, name))], 0
+    if not most or math.comb(len(names), size) <= most:
+        return list(filter(wanted, itertools.combinations(names, size))), 0
+
+    best = {name: _best_run(ac2, name) for name in names}
+    actual, *margins = ac2.response.scaled([(), *best.values()])
+    shifts = {name: each - actual for name, each in zip(names, margins, strict=True)}
+
+    def promise(each: Variables) -> tuple[float, int]:
+        idle = sum(name not in ac2.evidence.influential for name in each)
+        return float(excess(actual + sum(shifts[name] for name in each))), idle
+
+    pool, ranked = list(names), sorted(names, key=lambda name: promise((name,)))
+    while math.comb(len(ranked), size) > MOST_SETS:
+        pool.remove(ranked.pop())
     sets = list(filter(wanted, itertools.combinations(pool, size)))
-    sizes = {name: ac2.enumeration.size(space.slices([name])) for name in pool}
-    costly = [each for each in sets if math.prod(map(sizes.__getitem__, each)) > FEW_ALTERNATIVES]
-    if size == 1 or not most or len(costly) <= most:
-        return sets, left_out
-
-    corners = len(costly) * 2**size <= _CORNER_RUNS
-    probes = {each: _probes(ac2, each, corners) for each in costly}
-    evidence.run(list(itertools.chain.from_iterable(probes.values())))
-    costly.sort(
-        key=lambda each: min((not f.removed, f.robustness) for f in evidence.run(probes[each]))
-    )
-    cheap = [each for each in sets if each not in probes]
-    return cheap + costly[:most], left_out + len(costly) - most
+    counts = {name: alternatives(space, space.slices([name])) for name in pool}
+    cheap = [each for each in sets if math.prod(map(counts.__getitem__, each)) <= FEW_ALTERNATIVES]
+    costly = sorted(sorted(set(sets).difference(cheap)), key=promise)
+    left_out = math.comb(len(names), size) - math.comb(len(pool), size) + len(costly[most:])
+    return cheap + costly[:most], left_out
 
 
-def _probes(ac2: AC2, names: Variables, corners: bool) -> list[Intervention]:
-    space, best = ac2.space, ac2.evidence.best
-    combined = in_order(forcing for name in names if name in best for forcing in best[name][1])
-    if not corners:
-        return [combined]
-    blocks = by_variable(space.slices(names))
-    bounds = itertools.product((0.0, 1.0), repeat=len(blocks))
-    return [combined, *(space.shaped(zip(blocks, each, strict=True)) for each in bounds)]
+def force_idle_slices(ac2: AC2, names: Sequence[str]) -> None:
+    """Give the slices whose bounds changed nothing all their further probes together."""
+    space, ac2.evidence.stage = ac2.space, "screening"
+    idle: list[Block] = [
+        (part,)
+        for part in sorted(space.slices(names), key=space.distance)
+        if alternatives(space, [part]) > FEW_ALTERNATIVES and not ac2.response.influences(part)
+    ]
+    rng = random_numbers(ac2.settings, frozenset())
+    shapes = [*probes.BOUNDS, *probes.CURVES, *probes.shapes(ac2.settings.budget // 8, rng)]
+    _halve(ac2, [space.shaped((block, shape) for block in idle) for shape in shapes], idle)
+
+
+def force_many(ac2: AC2, names: Sequence[str]) -> None:
+    """Force many variables at once, in case a few among them remove the effect together."""
+    space, ac2.evidence.stage = ac2.space, "screening"
+    blocks, rng = by_variable(space.slices(names)), random_numbers(ac2.settings, frozenset())
+    best = [_best_run(ac2, block[0].variable) for block in blocks]
+    batch = [space.shaped((block, bound) for block in blocks) for bound in probes.BOUNDS]
+    batch.append(space.replaced(sum(best, ()), {}))
+    idle = np.array([block[0].variable not in ac2.evidence.influential for block in blocks])
+    for density in np.resize([1, 1 / 2, 1 / 4], ac2.settings.budget // 6):
+        chosen = itertools.compress(blocks, idle | (rng.random(len(blocks)) < density))
+        batch.append(space.shaped((block, probes.random_shape(rng)) for block in chosen))
+    _halve(ac2, batch, blocks)
+
+
+def _halve(ac2: AC2, batch: list[Intervention], blocks: list[Block]) -> None:
+    """Halve the witnesses in the batch down to what they need, which adds those to the evidence.
+
+    A witness is then tried without each needed block, in case it has another reason to work.
+    """
+    evidence, needed = ac2.evidence, list[list[Block]]()
+    found = zip(batch, evidence.run(batch, Need.VERDICT), strict=True)
+    queue = deque(each for each, finding in found if finding.removed)
+    limit = evidence.runs.total() + ac2.settings.budget
+    while queue and evidence.runs.total() < limit:
+        witness = queue.popleft()
+        present = _present(witness, blocks)
+        known = next((each for each in needed if set(each) <= set(present)), None)
+        if known is None:
+            needed.append(known := _present(halved(evidence, witness, present), blocks))
+        rests = [without(witness, block) for block in known]
+        queue += (each for each in rests if evidence.witness_among([each], Need.VERDICT))
+
+
+def _present(witness: Intervention, blocks: list[Block]) -> list[Block]:
+    slices = forced(witness)
+    return [block for block in blocks if not slices.isdisjoint(block)]
+
+
+def _reach(ac2: AC2, name: str) -> float:
+    """What is left of the failure with the variable at a bound, throughout or just before it."""
+    slices = ac2.space.slices([name])
+    if not slices or ac2.settings.method == "swarm":
+        return math.inf
+    nearest = ac2.response.extremes(min(slices, key=ac2.space.distance))
+    margins = ac2.response.scaled([(), *nearest, *probes.corners(ac2.space, slices)])
+    return float(excess(margins).min())
+
+
+def _best_run(ac2: AC2, name: str) -> Intervention:
+    """Of the variable alone: at a bound throughout, or with its slices' bounds combined."""
+    slices = ac2.space.slices([name])
+    batch = [(), *probes.corners(ac2.space, slices)]
+    if slices and ac2.settings.method != "swarm":
+        batch.append(ac2.response.combination(slices))
+    return batch[int(excess(ac2.response.scaled(batch)).argmin())]

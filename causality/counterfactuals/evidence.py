@@ -4,34 +4,38 @@ A run is repeated only where more is needed of it than was kept the first time.
 """
 
 import hashlib
+import itertools
 import marshal
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from bridge.arrays import Floats
 from bridge.errors import Fault
-from bridge.processes.worker import Monitor
 from bridge.scenario.intervention import Intervention
-from bridge.scenario.run import Run
+from bridge.scenario.run import Run, ends_of
 from bridge.simulator import Simulator
 from causality.counterfactuals.hangs import Hangs
-from causality.counterfactuals.monitor import FAILED, EffectMonitor, Finding, MarginMonitor, Need
-from causality.counterfactuals.slices import (
-    Slice,
-    Slices,
-    forced,
-    held,
-    holding,
-    slice_of,
-    variables,
+from causality.counterfactuals.monitor import (
+    FAILED,
+    EffectMonitor,
+    Finding,
+    Need,
+    Report,
+    stretches,
 )
+from causality.counterfactuals.slices import Slice, Slices, forced, held, holding, variables
 from causality.counterfactuals.space import Space
 from causality.effect import Effect
 
 _MARGINS_KEPT = 4096
+"""Of this many runs, which is about 30 MB."""
+
+
+class OutOfRuns(Exception):
+    """The search has made as many runs as it may."""
 
 
 class Evidence:
@@ -45,77 +49,68 @@ class Evidence:
         on_batch: Callable[[], None],
         *,
         avoid_hangs: bool = False,
+        most_runs: float = math.inf,
     ) -> None:
+        """It raises OutOfRuns where the simulator's count of runs would pass `most_runs`."""
+        self.space = space
         self.witnesses: dict[Slices, Intervention] = {}
         """For each set of slices, the witness with the least contingency, then change."""
         self.failures: Counter[str] = Counter()
         self.influential: set[str] = set()
         """The variables that changed a signal of the effect, or made a run fail."""
-        self.best: dict[Slice | str, tuple[float, Intervention]] = {}
-        """What came nearest to removing the effect by forcing only this slice, or this variable."""
-        self._simulator = simulator
-        self._space = space
-        self._on_batch = on_batch
+        self.stage = ""
+        """The stage of the search to which further runs are put down."""
+        self.runs: Counter[str] = Counter()
+        self.successes: Counter[str] = Counter()
+        """How many sets of slices got their first witness in each stage."""
+        self._simulator, self._effect = simulator, effect
+        self._on_batch, self._most_runs = on_batch, most_runs
         self._hangs, self._avoid_hangs = Hangs(space), avoid_hangs
-        self._findings: dict[bytes, Finding] = {}
-        self._met: dict[bytes, Need] = {}
-        holdable = tuple(
-            (simulator.names.index(name), domain.lag, [part.start for part in domain.slices])
-            for name, domain in space.domains.items()
-            if domain.holdable
-        )
-        self._monitors = {need: EffectMonitor(effect, holdable, need) for need in Need}
-        self._margin_monitor = MarginMonitor(self._monitors[Need.SIGNALS])
+        self._findings: dict[bytes, tuple[Finding, Need]] = {}
         self._margins: dict[bytes, Floats] = {}
-        ((self.actual, margins),) = self._margin_monitor.judge(
-            simulator.actual[None], simulator.actual
-        )
-        self._failed = np.full_like(margins, np.inf)
-        self._record(_key(()), (), self.actual, Need.SIGNALS)
-        rows = sorted({space.decided, effect.horizon} - {simulator.grid.steps})
-        self._pauses = dict.fromkeys(Need, tuple(rows))
-        self._pauses[Need.SIGNALS] = tuple(row for row in rows if row >= effect.horizon)
+        self._monitors = _monitors(simulator, effect, space)
+        report = self._judged(simulator.actual_run)
+        assert report
+        self.actual = report[0]._replace(influenced=False, deviating=0)
+        self.actual_margins = report[1]
+        self._pauses: dict[Need, tuple[int, ...]] = dict.fromkeys(Need, ())
+        last = simulator.grid.steps
+        if simulator.actual_run.last_row == last:  # a run that stops early takes its later rows
+            self._pauses[Need.VERDICT] = tuple(sorted({space.decided, effect.horizon} - {last}))
+            self._pauses[Need.SIGNALS] = tuple({effect.horizon} - {last})
 
-    def run(self, batch: Sequence[Intervention], need: Need = Need.ROBUSTNESS) -> list[Finding]:
+    def run(self, batch: Sequence[Intervention], need: Need = Need.SIGNALS) -> list[Finding]:
         """The finding for each intervention. In it, `removed` means that it is a witness."""
         keys = [_key(each) for each in batch]
-        new = {k: each for k, each in zip(keys, batch, strict=True) if self._met.get(k, -1) < need}
-        for key, finding in self._judge(new, self._monitors[need], need).items():
-            self._record(key, new[key], finding, need)
-        self._on_batch()
-        return [self._findings[key] for key in keys]
+        self._simulate(
+            {
+                key: each
+                for key, each in zip(keys, batch, strict=True)
+                if each and (key not in self._findings or self._findings[key][1] < need)
+            },
+            need,
+        )
+        return [self._findings.get(key, [self.actual])[0] for key in keys]
 
     def margins(self, batch: Sequence[Intervention]) -> Floats:
         """The effect's margins, a row for each intervention. Infinite for a run that failed."""
         keys = [_key(each) for each in batch]
-        if len(self._margins) > _MARGINS_KEPT:
-            self._margins.clear()
-        self._margins |= {key: self._failed for key in keys if self._findings.get(key) is FAILED}
-        new = {key: each for key, each in zip(keys, batch, strict=True) if key not in self._margins}
-        for key, report in self._judge(new, self._margin_monitor, Need.SIGNALS).items():
-            finding, margins = (report, self._failed) if report is FAILED else report
-            self._record(key, new[key], finding, Need.SIGNALS)
-            self._margins[key] = self._failed if self._findings[key] is FAILED else margins
-        self._on_batch()
-        return np.array([self._margins[key] for key in keys])
-
-    @property
-    def count(self) -> int:
-        """How many interventions have been simulated."""
-        return len(self._findings)
+        known = {key: self._margins[key] for key in keys if key in self._margins}
+        known[_key(())] = self.actual_margins
+        failed = {key for key in keys if self._findings.get(key, [None])[0] is FAILED}
+        new = zip(keys, batch, strict=True)
+        known |= self._simulate(
+            {key: each for key, each in new if key not in known and key not in failed}, Need.SIGNALS
+        )
+        infinite = np.full_like(self.actual_margins, np.inf)
+        return np.array([known.get(key, infinite) for key in keys])
 
     def witness_among(
-        self, batch: Sequence[Intervention], need: Need = Need.ROBUSTNESS
+        self, batch: Sequence[Intervention], need: Need = Need.SIGNALS
     ) -> Intervention | None:
         """The smallest of those that are witnesses."""
-        return self.smallest_witness(batch, self.run(batch, need))
-
-    def smallest_witness(
-        self, batch: Sequence[Intervention], findings: Sequence[Finding]
-    ) -> Intervention | None:
-        """The same, of a batch whose findings are at hand."""
-        found = zip(batch, findings, strict=True)
-        return self._smallest(each for each, f in found if f.removed and forced(each))
+        found = zip(batch, self.run(batch, need), strict=True)
+        return self._smallest(each for each, finding in found if finding.removed and forced(each))
 
     def witness_within(self, slices: Slices, *, strictly: bool = False) -> Intervention | None:
         """The smallest known witness that forces nothing outside `slices`."""
@@ -129,71 +124,71 @@ class Evidence:
         """The free slices that departed from the actual run: those worth holding."""
         if not finding.deviating:
             return []
-        taken = {each[:3] for each in intervention}
-        return [
-            part
-            for bit, part in enumerate(self._space.holdable)
-            if finding.deviating >> bit & 1 and part not in taken
-        ]
+        departed = (p for bit, p in enumerate(self.space.holdable) if finding.deviating >> bit & 1)
+        return sorted(held(holding(intervention, departed)) - held(intervention))
 
-    def _judge(
-        self, new: Mapping[bytes, Intervention], monitor: Monitor, need: Need
-    ) -> dict[bytes, Any]:
-        """The monitor's report on each, or FAILED."""
-        reports = dict.fromkeys(new, FAILED)
-        keys = [key for key, each in new.items() if not self._hangs.expects(each)]
-        if len(keys) < len(new):
-            self.failures["avoided"] += len(new) - len(keys)
-        found = self._simulator.judge([new[key] for key in keys], monitor, self._pauses[need])
-        for key, report in zip(keys, found, strict=True):
-            if isinstance(report, Run) and report.failure:
-                self.failures[report.failure.fault.value] += 1
-                if report.failure.fault is Fault.TIMEOUT and self._avoid_hangs:
-                    self._hangs.note_hang(new[key])
-            else:
-                reports[key] = report
-        self._hangs.note_ends(new[key] for key in keys if reports[key] is not FAILED)
-        return reports
+    def _simulate(self, new: Mapping[bytes, Intervention], need: Need) -> dict[bytes, Floats]:
+        """Run and record these. Returns the margins of those that did not fail."""
+        if not new:
+            return {}
+        avoided = {key for key, each in new.items() if self._hangs.expects(each)}
+        self.failures += Counter(avoided=len(avoided))
+        self._findings |= dict.fromkeys(avoided, (FAILED, Need.SIGNALS))
+        wanted = [key for key in new if key not in avoided]
+        keys = wanted[: int(max(0, min(len(wanted), self._most_runs - self._simulator.runs)))]
+        batch = [self.space.absolute(new[key]) for key in keys]
+        reports = self._simulator.judge(batch, self._monitors[need], self._pauses[need])
+        self.runs[self.stage] += len(keys)
+        margins = {}
+        for key, outcome in zip(keys, reports, strict=True):
+            report = self._failed(new[key], outcome) if isinstance(outcome, Run | None) else outcome
+            finding = self._admitted(new[key], report[0] if report else FAILED)
+            whole = finding.removed or finding is FAILED or not finding.influenced
+            self._findings[key] = (finding, Need.SIGNALS if whole else need)
+            if report and finding is not FAILED and (whole or need is Need.SIGNALS):
+                margins[key] = report[1]
+        self._hangs.note_ends(new[key] for key in keys if self._findings[key][0] is not FAILED)
+        self._margins |= margins
+        if len(self._margins) > _MARGINS_KEPT:
+            self._margins = dict(itertools.islice(self._margins.items(), _MARGINS_KEPT // 2, None))
+        self._on_batch()
+        if len(keys) < len(wanted):
+            raise OutOfRuns
+        return margins
 
-    def _record(self, key: bytes, intervention: Intervention, finding: Finding, need: Need) -> None:
-        if finding == FAILED and finding is not FAILED:  # a worker's copy: the run was not finite
-            self.failures["nan"] += 1
-            finding = FAILED
-        if finding.removed and (cause := forced(intervention)):
-            if self._contingency_alone_fails(intervention):
-                finding = FAILED
-            else:
-                known = self.witnesses.get(cause, intervention)
-                self.witnesses[cause] = min(known, intervention, key=self._size)
-        self._findings[key] = finding
-        whole = finding.removed or finding is FAILED
-        if need is Need.VERDICT and not finding.influenced:
-            need = Need.ROBUSTNESS
-        self._met[key] = Need.SIGNALS if whole or (need and finding.influenced) else need
-        if finding.influenced or finding is FAILED:
-            self._note_influence(intervention, finding.robustness if need else None)
+    def _failed(self, intervention: Intervention, run: Run | None) -> Report:
+        """Count a run that failed, or was not finite. Where failing is the effect, judge it."""
+        fault = run.failure.fault if run and run.failure else None
+        judged = run and self._effect.uses_fails and fault is not Fault.TIMEOUT
+        if run and judged and (report := self._judged(run)):
+            return report
+        self.failures[fault.value if fault else "nan"] += 1
+        if fault is Fault.TIMEOUT and self._avoid_hangs:
+            self._hangs.note_hang(intervention)
+        return None
 
-    def _contingency_alone_fails(self, intervention: Intervention) -> bool:
-        """Holding must not be what removes the effect."""
-        (alone,) = self.run([holding((), held(intervention))], Need.VERDICT)
-        return alone.removed or alone is FAILED
+    def _judged(self, run: Run) -> Report:
+        monitor = self._monitors[Need.SIGNALS]
+        return monitor.judge(run.signals[None], self._simulator.actual, ends_of([run]))[0]
 
-    def _note_influence(self, intervention: Intervention, robustness: float | None) -> None:
+    def _admitted(self, intervention: Intervention, finding: Finding) -> Finding:
+        """Note a witness and an influence. Holding must not be what removes the effect."""
         names = {each.variable for each in intervention if each.values is not None}
-        if names.isdisjoint(self.influential):  # else the others may be mere bystanders
-            self.influential |= names
-        if (
-            len(names) != 1
-            or robustness is None
-            or any(each.values is None for each in intervention)
-        ):
-            return
-        keys: list[Slice | str] = [*names]
-        if len(intervention) == 1:
-            keys.append(slice_of(intervention[0]))
-        for key in keys:
-            if robustness < self.best.get(key, self.actual)[0]:
-                self.best[key] = (robustness, intervention)
+        ends_otherwise = self._effect.uses_fails and finding.robustness != self.actual.robustness
+        if ends_otherwise and finding is not FAILED:
+            finding = finding._replace(influenced=True)
+        if finding.removed and names:
+            (alone,) = self.run([holding((), held(intervention))], Need.VERDICT)
+            if alone.removed or alone is FAILED:
+                return FAILED
+            cause = forced(intervention)
+            self.successes[self.stage] += not any(known <= cause for known in self.witnesses)
+            known = self.witnesses.get(cause, intervention)
+            self.witnesses[cause] = min(known, intervention, key=self._size)
+        changed = finding.influenced or finding is FAILED
+        if changed and len(names) <= 2 and names.isdisjoint(self.influential):
+            self.influential |= names  # in a larger set, most are mere bystanders
+        return finding
 
     def _smallest(self, witnesses: Iterable[Intervention]) -> Intervention | None:
         return min(witnesses, key=self._size, default=None)
@@ -205,9 +200,24 @@ class Evidence:
             len(cause),
             len(variables(contingency)),
             len(contingency),
-            sorted(map(self._space.distance, cause), reverse=True),
-            self._space.change(witness),
+            sorted(map(self.space.distance, cause), reverse=True),
+            self.space.change(witness),
         )
+
+
+def _monitors(simulator: Simulator, effect: Effect, space: Space) -> dict[Need, EffectMonitor]:
+    last, run = simulator.grid.steps, simulator.actual_run
+    holdable = tuple(
+        (
+            simulator.names.index(name),
+            np.minimum([part.start + domain.lag for part in domain.slices], last),
+        )
+        for name, domain in space.domains.items()
+        if domain.holdable
+    )
+    (margins,) = effect.row_margins(run.signals[None, : len(effect.names)], ends_of([run]))
+    edges = stretches(margins)
+    return {need: EffectMonitor(effect, holdable, edges, simulator.noise, need) for need in Need}
 
 
 def _key(intervention: Intervention) -> bytes:

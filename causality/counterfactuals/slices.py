@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from bridge.scenario.intervention import Forcing, Intervention
+from bridge.scenario.intervention import Curve, Forcing, Intervention
 
 
 class Slice(NamedTuple):
@@ -34,6 +34,11 @@ def held(intervention: Intervention) -> Slices:
     return frozenset(slice_of(each) for each in intervention if each.values is None)
 
 
+def values_of(intervention: Intervention) -> dict[Slice, float | Curve]:
+    """The level or the curve of each forced slice."""
+    return {slice_of(f): f.values for f in intervention if isinstance(f.values, float | tuple)}
+
+
 def variables(slices: Iterable[Slice]) -> frozenset[str]:
     return frozenset(each.variable for each in slices)
 
@@ -45,7 +50,12 @@ def in_order(forcings: Iterable[Forcing]) -> Intervention:
 
 def holding(intervention: Intervention, slices: Iterable[Slice]) -> Intervention:
     """The intervention, with those of `slices` that it leaves free held as well."""
-    free = set(slices).difference(each[:3] for each in intervention)
+    names = {each.variable for each in intervention}
+    free = {
+        part
+        for part in slices
+        if part.variable not in names or not any(_overlap(part, each) for each in intervention)
+    }
     return in_order([*intervention, *(Forcing(*each, None) for each in free)])
 
 
@@ -58,3 +68,9 @@ def by_variable(slices: Iterable[Slice]) -> list[Block]:
     ordered = sorted(slices)
     names = dict.fromkeys(each.variable for each in ordered)
     return [tuple(each for each in ordered if each.variable == name) for name in names]
+
+
+def _overlap(part: Slice, forcing: Forcing) -> bool:
+    return part.variable == forcing.variable and max(part.start, forcing.start) < min(
+        part.stop, forcing.stop
+    )

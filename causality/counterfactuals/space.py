@@ -9,7 +9,7 @@ from bridge.arrays import Floats
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import DEGREE, Forcing, Intervention, bernstein, sample
 from causality.counterfactuals.domain import Domain, Values
-from causality.counterfactuals.slices import Block, Slice, Slices, in_order, slice_of
+from causality.counterfactuals.slices import Block, Slice, Slices, in_order, slice_of, values_of
 
 __all__ = ["Domain", "Space"]
 
@@ -84,8 +84,7 @@ class Space:
 
     def replaced(self, base: Intervention, alternatives: Mapping[Slice, Values]) -> Intervention:
         """`base` with other values on some of its slices."""
-        current = {slice_of(each): each.values for each in base}
-        values = {p: v for p, v in current.items() if isinstance(v, float | tuple)}
+        values = values_of(base)
         holds = (each for each in base if each.values is None)
         return in_order([*self.intervention((values | dict(alternatives)).items()), *holds])
 

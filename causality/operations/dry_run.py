@@ -16,14 +16,14 @@ from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.search_settings import Search
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
-from causality.causes.screening import FEW_ALTERNATIVES, MOST_SETS, sets_searched
+from causality.causes.screening import MOST_SETS, sets_searched
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.evidence import Evidence
 from causality.counterfactuals.holding import with_proven_holding
 from causality.counterfactuals.space import Space
 from causality.findings.records import Verdict
 from causality.operations.explain import doubts
-from causality.search.enumeration import MOST_ALTERNATIVES, Enumeration
+from causality.search.enumeration import FEW_ALTERNATIVES, MOST_ALTERNATIVES, alternatives
 from causality.tables import aligned, counted
 
 _SLOW_RUN = 0.5
@@ -73,7 +73,7 @@ def estimate(analysis: Analysis, workers: int | None = None) -> Estimate:
             if not verdict:
                 simulator.check_deterministic()
                 evidence = Evidence(simulator, problem.effect, space, lambda: None)
-                simulations = _simulations(space, Enumeration(space, evidence), analysis.search)
+                simulations = _simulations(space, analysis.search)
                 pace = _pace(simulator, space, evidence, analysis.search, model.workers)
                 seconds = Range(
                     (start_up + simulations.low * pace) / _SPREAD,
@@ -91,7 +91,7 @@ def estimate(analysis: Analysis, workers: int | None = None) -> Estimate:
     )
 
 
-def _simulations(space: Space, enumeration: Enumeration, search: Search) -> Range:
+def _simulations(space: Space, search: Search) -> Range:
     """From each suspect being a cause at once, to every set of suspects being searched in vain."""
     swarm = search.particles * min(search.rounds, 3 * search.patience or search.rounds)
     holds = 1 + len({part.variable for part in space.holdable})
@@ -104,12 +104,12 @@ def _simulations(space: Space, enumeration: Enumeration, search: Search) -> Rang
     low, high, ways = 1.0, float(_CHECKS), []
     for name in space.domains:
         early = [part for part in space.slices([name]) if part.start <= space.decided]
-        sizes = [enumeration.size([part]) for part in early]
+        sizes = [alternatives(space, [part]) for part in early]
         fewest = sorted(min(size - 1, _SHRINKING) for size in sizes)
         low += sum(fewest[: search.max_causes or None])
         one_slice = _SWEEP + search.budget // 8 + swarm
         high += sum(in_vain(size, 1) if size <= MOST_ALTERNATIVES else one_slice for size in sizes)
-        ways.append(min(enumeration.size(space.slices([name])), MOST_ALTERNATIVES + 1))
+        ways.append(min(alternatives(space, space.slices([name])), MOST_ALTERNATIVES + 1))
         high += in_vain(ways[-1], 1)
     ways.sort(reverse=True)
     for size in range(2, min(search.max_variables, len(ways)) + 1):

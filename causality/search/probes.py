@@ -1,89 +1,90 @@
-"""Cheap guesses at a witness, which come before the swarm and give it its start."""
+"""Guesses at a witness, for where the margins jump or stay flat and no slope can be followed."""
 
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from bridge.scenario.intervention import DEGREE, Intervention
 from causality.counterfactuals.domain import Values
-from causality.counterfactuals.slices import Block, Slices, by_variable, holding
+from causality.counterfactuals.slices import Block, Slices, by_variable
 from causality.counterfactuals.space import Space
 
-_CURVES = ((0, 0.25, 0.5, 0.75, 1), (1, 0.75, 0.5, 0.25, 0), (0, 1, 1, 1, 0), (1, 0, 0, 0, 1))
+BOUNDS = (0.0, 1.0)
+CURVES = ((0, 0.25, 0.5, 0.75, 1), (1, 0.75, 0.5, 0.25, 0), (0, 1, 1, 1, 0), (1, 0, 0, 0, 1))
 _LEVELS = {1: 15, 2: 3, 3: 1}
 """How many levels inside the bounds are swept, by the number of variables."""
 
 
-class Probe(NamedTuple):
-    """A block for each variable, a level or curve for each block, and slices to hold."""
-
-    blocks: tuple[Block, ...]
-    shapes: tuple[Values, ...]
-    held: Block = ()
-
-    def intervention(self, space: Space) -> Intervention:
-        alternative = space.shaped(zip(self.blocks, self.shapes, strict=True))
-        return holding(alternative, self.held) if self.held and alternative else alternative
+def corners(space: Space, slices: Slices) -> list[Intervention]:
+    """Each variable at either bound throughout."""
+    wholes = by_variable(slices)
+    picks = itertools.islice(itertools.product(BOUNDS, repeat=len(wholes)), 64)
+    return [space.shaped(zip(wholes, pick, strict=True)) for pick in picks]
 
 
 def sweep(
     space: Space, slices: Slices, most: int, rng: np.random.Generator
-) -> Iterator[list[Probe]]:
+) -> Iterator[list[Intervention]]:
     """Rounds of at most `most` probes: the bounds from coarse to fine, then inner levels."""
-    wholes = tuple(by_variable(slices))
-    grids = [_grids(space, whole) for whole in wholes]
-    depth = max(map(len, grids))
-    layers = [[grid[min(level, len(grid) - 1)] for grid in grids] for level in range(depth)]
-    bounds = [0.0, 1.0]
-    for layer in layers:
-        yield _combinations(layer, bounds, most, rng)
 
-    levels: list[Values] = [*inner_levels(_LEVELS.get(len(wholes), 0)), *bounds]
+    def combinations(layer: list[list[Block]], values: Sequence[Values]) -> list[Intervention]:
+        """Each variable's blocks and values against the others', or a sample of them."""
+        axes = [list(itertools.product(blocks, values)) for blocks in layer]
+        if math.prod(map(len, axes)) <= most:
+            return [space.shaped(pick) for pick in itertools.product(*axes)]
+        return [space.shaped(axis[rng.integers(len(axis))] for axis in axes) for _ in range(most)]
+
+    wholes = by_variable(slices)
+    grids = [_grids(space, whole) for whole in wholes]
+    layers = [
+        [grid[min(depth, len(grid) - 1)] for grid in grids] for depth in range(max(map(len, grids)))
+    ]
+    yield from (combinations(layer, BOUNDS) for layer in layers[1:])
+    levels = [*inner_levels(_LEVELS.get(len(wholes), 0)), *BOUNDS]
     if len(wholes) == 1:
-        yield _combinations(layers[0], [*levels, *_CURVES], most, rng)
-        yield _combinations([_windows(wholes[0])], [*bounds, 0.5], most, rng)
-        for layer in layers[1:-1]:
-            yield _combinations(layer, inner_levels(3), most, rng)
+        yield combinations(layers[0], [*levels, *CURVES])
+        yield combinations([_windows(wholes[0])], [*BOUNDS, 0.5])
+        yield from (combinations(layer, inner_levels(3)) for layer in layers[1:-1])
     else:
-        yield _combinations(layers[0], levels, most, rng)
+        yield combinations(layers[0], levels)
         for index in range(len(wholes)):  # one variable briefly, the others throughout
             layer = [*layers[0][:index], layers[-1][index], *layers[0][index + 1 :]]
-            yield _combinations(layer, bounds, most, rng)
-
-
-def shapes(space: Space, block: Block, count: int, rng: np.random.Generator) -> list[Probe]:
-    """Finer levels than the sweep has, and random curves: each on every slice of the block."""
-    curved = space.domains[block[0].variable].curved(block[0])
-    levels = inner_levels(_LEVELS[1] + (2 * count // 3 if curved else count))[_LEVELS[1] :]
-    curves = (_shape(rng, curved=True) for _ in range(count - len(levels)))
-    blocks = tuple((part,) for part in block)
-    return [Probe(blocks, (each,) * len(blocks)) for each in (*levels, *curves)]
+            yield combinations(layer, BOUNDS)
 
 
 def scatter(
-    space: Space, slices: Slices, holdable: Sequence[Block], count: int, rng: np.random.Generator
-) -> list[Probe]:
-    """Probes spread over all that could be forced, for where robustness points nowhere."""
-    wholes = tuple(by_variable(slices))
-    probes: list[Probe] = []
-    while len(probes) < count:
+    space: Space, slices: Slices, count: int, rng: np.random.Generator
+) -> list[Intervention]:
+    """For one slice, ever finer levels and some curves. For more, random windows and values."""
+    wholes = by_variable(slices)
+    if len(slices) == 1:
+        return [space.shaped([(wholes[0], shape)]) for shape in shapes(count, rng)]
+    probes = []
+    for _ in range(count):
         blocks = [_window(whole, rng) for whole in wholes]
         if rng.random() < 0.25:  # each slice by itself
             blocks = [(part,) for part in sorted(slices) if rng.random() < 0.5]
-        values = tuple(_shape(rng, curved=False) for _ in blocks)
-        odds = 0.5 / max(1, len(holdable))
-        held = (part for each in holdable if rng.random() < odds for part in _window(each, rng))
-        probes.append(Probe(tuple(blocks), values, tuple(held)))
+        probes.append(space.shaped((block, random_shape(rng)) for block in blocks))
     return probes
 
 
+def shapes(count: int, rng: np.random.Generator) -> list[Values]:
+    """Levels from coarse to fine, and one random curve for every five of them."""
+    return [*inner_levels(count - count // 6), *(_curve(rng) for _ in range(count // 6))]
+
+
+def random_shape(rng: np.random.Generator) -> Values:
+    """A curve, a bound or a level, as 1 to 2 to 2."""
+    kind = rng.integers(5)
+    return _curve(rng) if kind == 0 else float(rng.integers(2)) if kind < 3 else rng.random()
+
+
 def whole_variables(blocks: Sequence[Block]) -> Iterator[Block]:
-    """Each variable alone and all together; where they are few, all pairs and all but one too."""
-    sizes = {1, len(blocks)} | ({2, len(blocks) - 1} if len(blocks) <= 8 else set())
-    for size in sorted(sizes - {0, -1}):
+    """All variables together and each alone; where they are few, pairs and all but one too."""
+    sizes = [len(blocks), 1, *([2, len(blocks) - 1] if len(blocks) <= 8 else [])]
+    for size in dict.fromkeys(size for size in sizes if size > 0):
         for chosen in itertools.combinations(blocks, size):
             yield tuple(itertools.chain.from_iterable(chosen))
 
@@ -104,12 +105,11 @@ def inner_levels(count: int) -> list[float]:
 def _grids(space: Space, whole: Block) -> list[list[Block]]:
     """The whole block, then its parts on each grid, nearest the failure first."""
     grids = [[whole]]
-    for grid in space.domains[whole[0].variable].grids:
-        parts = {
+    for grid in [*space.domains[whole[0].variable].grids[:-1], [part[1:] for part in whole]]:
+        blocks = {
             tuple(p for p in whole if p.start < stop and start < p.stop) for start, stop in grid
         }
-        parts.discard(())
-        grids.append(sorted(parts, key=lambda block: (min(map(space.distance, block)), block)))
+        grids.append(sorted(blocks - {()}, key=lambda b: (min(map(space.distance, b)), b)))
     return grids
 
 
@@ -119,32 +119,12 @@ def _windows(whole: Block) -> list[Block]:
     return [whole[i : i + width] for width in widths for i in range(len(whole) - width + 1)]
 
 
-def _combinations(
-    layer: Sequence[Sequence[Block]], values: Sequence[Values], most: int, rng: np.random.Generator
-) -> list[Probe]:
-    """Each variable's blocks and values against the others', or a sample where they are many."""
-    axes: list[Sequence[object]] = [*layer, *[values] * len(layer)]
-    if math.prod(map(len, axes)) <= most:
-        picks = list(itertools.product(*(range(len(axis)) for axis in axes)))
-    else:
-        picks = sorted(zip(*(rng.integers(len(a), size=most).tolist() for a in axes), strict=True))
-    return [
-        Probe(
-            tuple(blocks[i] for blocks, i in zip(layer, pick, strict=False)),
-            tuple(values[i] for i in pick[len(layer) :]),
-        )
-        for pick in picks
-    ]
-
-
 def _window(whole: Block, rng: np.random.Generator) -> Block:
     width = 1 + int(len(whole) * rng.random() ** 2)
     first = int(rng.integers(len(whole) - width + 1))
     return whole[first : first + width]
 
 
-def _shape(rng: np.random.Generator, *, curved: bool) -> Values:
-    kind = rng.random()
-    if curved or kind < 0.2:
-        return tuple(np.clip(rng.uniform(-0.25, 1.25, DEGREE + 1), 0, 1).tolist())
-    return float(rng.integers(2)) if kind < 0.45 else rng.random()
+def _curve(rng: np.random.Generator) -> Values:
+    """A third of its control points lie on a bound."""
+    return tuple(np.clip(rng.uniform(-0.25, 1.25, DEGREE + 1), 0, 1).tolist())

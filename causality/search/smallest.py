@@ -2,154 +2,133 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bridge.arrays import Floats
-from bridge.scenario.intervention import DEGREE, Curve, Intervention, sample
+from bridge.scenario.intervention import DEGREE, Intervention, sample
 from causality.counterfactuals.domain import Values
-from causality.counterfactuals.evidence import Evidence
 from causality.counterfactuals.monitor import Need
-from causality.counterfactuals.slices import Block, Slice, by_variable, forced, slice_of
-from causality.counterfactuals.space import Space
-from causality.search.descent import resolution
-from causality.search.probes import inner_levels
+from causality.counterfactuals.slices import (
+    Block,
+    Slice,
+    by_variable,
+    forced,
+    held,
+    values_of,
+)
+from causality.search.probes import BOUNDS, inner_levels
+from causality.search.programmes import least_change
+from causality.search.response import Response
 
-_POINTS = 4
-"""Runs per round of a line search. Each round narrows the range to a fifth."""
 _PRECISION = 1e-3
-"""As a part of the change."""
-_LEAST_SHARE = 1e-10
+"""Changes are found to this part of their size."""
+_MOST_STEPS, _MOST_MEASUREMENTS = 8, 3
+"""For one optimisation. A linear model needs one step and no measurement."""
+_LEAST_FRACTION = 1e-10
 """A change that still works at this part of its size works at any size."""
 _READABLE = 1e-3
 """Such a change is reported at the first size below this part of the bounds."""
-_RAMP = (-0.8, -0.4, 0.0, 0.4, 0.8)
 _HAIR = 1e-6
 """A round value often lies just on an edge, where another tool's rounding would tip it."""
-_CURVE_MUST_SAVE = 0.05
+_CURVE_MUST_SAVE = 0.02
 """A level is easier to act on, so a curve is reported only where it is this much smaller."""
 
 
-def smallest_change(space: Space, evidence: Evidence, witness: Intervention) -> Intervention:
-    """A witness with the same slices and contingency, and the smallest change that is found."""
-    shrinker = _Shrinker(space, evidence, witness)
-    flat = shrinker.targets(curved=False)
-    level = shrinker.shrunk(shrinker.levelled(), flat)
-    if mirrored := shrinker.reshaped(level, flat, [(-1.0,)]):
-        level = min(level, shrinker.shrunk(mirrored, flat), key=space.change)
-    ramp = shrinker.reshaped(level, flat, [_RAMP, _RAMP[::-1]])
-    if not (ramp or shrinker.actual_varies()):
-        return level
-    curve = shrinker.shrunk(ramp or level, shrinker.targets(curved=True))
-    saves = (
-        space.change(curve)[0]
-        < (_RAMP[-1] if ramp else 1) * (1 - _CURVE_MUST_SAVE) * space.change(level)[0]
-    )
-    return curve if saves else level
+def smallest_change(response: Response, witness: Intervention, *, slopes: bool) -> Intervention:
+    """A witness with the same slices and contingency, and the smallest change that is found.
+
+    Programmes find it where the margins have `slopes`, and line searches find the edge of a jump.
+    """
+    shrinker, space = _Shrinker(response, witness), response.space
+    level = shrinker.optimised(witness, curved=False) if slopes else None
+    level = shrinker.nearer(level or shrinker.levelled(witness), curved=False)
+    domains = [(space.domains[part.variable], part) for part in forced(witness)]
+    curves = [np.ptp(domain.during(part)) for domain, part in domains if domain.curved(part)]
+    curve = shrinker.optimised(level, curved=True) if slopes and curves else None
+    if curve or any(curves):
+        curve = shrinker.nearer(curve or level, curved=True)
+        if space.change(curve)[0] < (1 - _CURVE_MUST_SAVE) * space.change(level)[0]:
+            return shrinker.rounded(curve)
+    return shrinker.rounded(level)
 
 
 class _Shrinker:
-    """The moves that make one witness smaller."""
+    """The moves that make one witness smaller. Each returns a witness on the same slices."""
 
-    def __init__(self, space: Space, evidence: Evidence, witness: Intervention) -> None:
-        self._space, self._evidence, self._witness = space, evidence, witness
+    def __init__(self, response: Response, witness: Intervention) -> None:
+        self._response, self._space, self._evidence = response, response.space, response.evidence
         self._cause = forced(witness)
-        self._blocks = by_variable(self._cause)
 
-    def levelled(self) -> Intervention:
+    def optimised(self, witness: Intervention, *, curved: bool) -> Intervention | None:
+        """The best that programmes propose: from the shared slopes, else from the witness's own."""
+        response, space, gap = self._response, self._space, self._response.gap
+        if not gap:
+            return None
+        shared, best = response.tangent(self._cause), None
+        starts = [witness]
+        if len(shared.slopes) == len(self._cause) and not held(witness):
+            starts.insert(0, ())
+        for start in starts:
+            tangent, at, aim, measured = shared, start, _PRECISION, 0
+            for _ in range(_MOST_STEPS):
+                (margins,) = self._evidence.margins([at])
+                if self._works([at]) and at != witness:
+                    best = min(best or at, at, key=space.change)
+                elif at != start:
+                    aim = _PRECISION + min(margins.max() / gap, 1) / 10  # it fell short
+                stale, tangent = tangent.errs(at, margins), tangent.moved(at, margins)
+                if (stale and (measured := measured + 1) > _MOST_MEASUREMENTS) or np.isinf(
+                    margins[0]
+                ):
+                    break
+                tangent = response.refreshed(tangent, self._cause if stale else ())
+                proposal = least_change(space, tangent, gap, aim, curved=curved)
+                to_beat = space.change(best or witness)[0] if best or curved else math.inf
+                if (
+                    not proposal
+                    or proposal == at
+                    or space.change(proposal)[0] > (1 - 2 * _PRECISION) * to_beat
+                ):
+                    break
+                at = proposal
+            if best:
+                break
+        return best
+
+    def levelled(self, witness: Intervention) -> Intervention:
         """The witness, with each variable at the nearest level that works, on either side."""
-        witness = self._witness
-        for block in self._blocks:
-            domain = self._space.domains[block[0].variable]
-            batch = [
-                self._space.replaced(witness, {part: domain.level(part, at) for part in block})
-                for at in (0.0, 1.0, *inner_levels(15))
+        for block in by_variable(self._cause):
+            domain, shapes = self._space.domains[block[0].variable], _values(witness, block)
+            options = [
+                {p: domain.level(p, at) for p in block} for at in (*BOUNDS, *inner_levels(7))
             ]
-            shapes = self._values(witness, block)
-            means = {
-                part: domain.nearest(part, float(sample(shape, part.stop - part.start).mean()))
-                for part, shape in shapes.items()
-            }
-            works = self._witnesses([*batch, self._space.replaced(witness, means)])
-            bent = any(isinstance(shape, tuple) for shape in shapes.values())
-            witness = min(works if works and bent else [witness, *works], key=self._space.change)
+            options.append(
+                {
+                    p: domain.nearest(p, sample(v, p.stop - p.start).mean().item())
+                    for p, v in shapes.items()
+                }
+            )
+            batch = [self._space.replaced(witness, each) for each in options]
+            batch.sort(key=self._space.change)
+            witness = next((each for each in batch if self._works([each])), witness)
         return witness
 
-    def reshaped(
-        self, witness: Intervention, targets: Mapping[Slice, Values], shapes: Sequence[Curve]
-    ) -> Intervention | None:
-        """A witness in which one variable's change is multiplied by one of the shapes."""
-        batch = [
-            self._space.replaced(
-                witness,
-                {
-                    part: self._between(part, targets[part], values, np.resize(shape, DEGREE + 1))
-                    for part, values in self._values(witness, block).items()
-                },
-            )
-            for block in self._blocks
-            for shape in shapes
-            if len(shape) == 1 or self._space.domains[block[0].variable].curved(block[0])
-        ]
-        return min(self._witnesses(batch), key=self._space.change, default=None)
+    def nearer(self, witness: Intervention, *, curved: bool) -> Intervention:
+        """Move all variables towards their actual values together, then each by itself."""
+        blocks = by_variable(self._cause)
+        for group in dict.fromkeys([tuple(sorted(self._cause)), *blocks]):
+            witness = self._line_search(witness, group, curved=curved)
+        return witness
 
-    def actual_varies(self) -> bool:
-        domains = self._space.domains
-        return any(
-            domains[part.variable].curved(part) and np.ptp(self._actual(part)) > 0
-            for part in self._cause
-        )
-
-    def targets(self, *, curved: bool) -> dict[Slice, Values]:
-        """The allowed alternatives that are nearest to the actual slices."""
-        domains = self._space.domains
-        return {p: domains[p.variable].nearest_to_actual(p, curved=curved) for p in self._cause}
-
-    def shrunk(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
-        """Move all variables towards their targets together, then each by itself."""
-        groups = [tuple(sorted(self._cause))] + (self._blocks if len(self._blocks) > 1 else [])
-        for group in groups:
-            witness = self._line_search(witness, group, targets)
-        return self._rounded(witness, targets)
-
-    def _line_search(
-        self, witness: Intervention, group: Block, targets: Mapping[Slice, Values]
-    ) -> Intervention:
-        start = self._values(witness, group)
-
-        def at(share: float) -> Intervention:
-            """That part of the way from the targets to the start."""
-            moved = {part: self._between(part, targets[part], start[part], share) for part in group}
-            return self._space.replaced(witness, moved)
-
-        if self._witnesses([nearest := at(0.0)]):
-            return min(witness, nearest, key=self._space.change)
-        real = all(self._space.domains[part.variable].real for part in group)
-        bests, fails, works = [witness], 0.0, 1.0
-        precision = _precision(self._space, group)
-        while works - fails > precision * (works if real else 1):
-            if real and works < _LEAST_SHARE:
-                return next((w for w in bests if self._space.change(w)[0] < _READABLE), witness)
-            shares = np.linspace(fails, works, _POINTS + 2)[1:-1].tolist()
-            if not fails and works < 1:
-                shares = [works / 5.0**power for power in range(_POINTS, 0, -1)]
-            batch = [at(share) for share in shares]
-            found = self._witnesses(batch)
-            first = batch.index(found[0]) if found else len(shares)
-            fails, works = [fails, *shares][first], [*shares, works][first]
-            bests.append(min([bests[-1], *found], key=self._space.change))
-        return bests[-1]
-
-    def _rounded(self, witness: Intervention, targets: Mapping[Slice, Values]) -> Intervention:
+    def rounded(self, witness: Intervention) -> Intervention:
         """Levels rounded to three digits of the change, if that works with a hair to spare."""
-        levels = {
-            part: (values, values - target)
-            for part, values in self._values(witness, tuple(self._cause)).items()
-            if isinstance(values, float) and isinstance(target := targets[part], float)
-            if values != target and self._space.domains[part.variable].real
-        }
         domains = self._space.domains
+        levels = {
+            part: (value, away)
+            for part, value in _values(witness, tuple(self._cause)).items()
+            if isinstance(value, float) and domains[part.variable].real
+            if (away := value - float(np.mean(self._target(part, curved=False))))
+        }
         for digits, outward in itertools.product((3, 4), (False, True)) if levels else ():
             batch = [
                 self._space.replaced(
@@ -163,41 +142,53 @@ class _Shrinker:
                 )
                 for spare in (0, _HAIR)
             ]
-            if self._witnesses(batch) == batch:
+            if all(self._works([each]) for each in reversed(batch)):
                 return batch[0]
         return witness
 
-    def _between(self, part: Slice, target: Values, start: Values, share: float | Floats) -> Values:
-        domain = self._space.domains[part.variable]
-        points = np.resize(target, DEGREE + 1) * (1 - share) + np.resize(start, DEGREE + 1) * share
-        return tuple(domain.nearest(part, point) for point in points.tolist())
+    def _line_search(self, witness: Intervention, group: Block, *, curved: bool) -> Intervention:
+        starts = {p: np.resize(v, DEGREE + 1) for p, v in _values(witness, group).items()}
+        targets = {p: np.resize(self._target(p, curved=curved), DEGREE + 1) for p in group}
+        domains = {part: self._space.domains[part.variable] for part in group}
 
-    def _witnesses(self, batch: list[Intervention]) -> list[Intervention]:
-        findings = self._evidence.run(batch, Need.VERDICT)
-        return [
-            each
-            for each, finding in zip(batch, findings, strict=True)
-            if finding.removed and forced(each) == self._cause
-        ]
+        def at(fraction: float) -> Intervention:
+            """That part of the way from the actual values to the witness's."""
+            moved = {p: targets[p] * (1 - fraction) + starts[p] * fraction for p in group}
+            return self._space.replaced(
+                witness,
+                {p: tuple(domains[p].nearest(p, v) for v in moved[p].tolist()) for p in group},
+            )
 
-    def _actual(self, part: Slice) -> np.ndarray:
-        return self._space.domains[part.variable].actual[part.start : part.stop]
+        real = all(domain.real for domain in domains.values())
+        longest = max(np.abs(starts[p] - targets[p]).max() for p in group)
+        precision = _PRECISION if real else max(1e-15, 0.5 / max(longest, 1))
+        if not self._works([at(1 - 2 * precision)]):  # it is on the edge already
+            return witness
+        bests, fails, works = [witness], 0.0, 1.0
+        fractions = [0.0]
+        while works - fails > precision * (works if real else 1):
+            if real and works < _LEAST_FRACTION:
+                return next((w for w in bests if self._space.change(w)[0] < _READABLE), witness)
+            batch = list(map(at, fractions))
+            found = self._works(batch)
+            first = batch.index(found[0]) if found else len(batch)
+            fails, works = [fails, *fractions][first], [*fractions, works][first]
+            bests.append(min([bests[-1], *found], key=self._space.change))
+            fractions = np.linspace(fails, works, 4)[1:-1].tolist()  # two, for a second worker
+            if not fails and works < 1:
+                fractions = [works / 25, works / 5]
+        return bests[-1]
 
-    @staticmethod
-    def _values(witness: Intervention, group: Block) -> dict[Slice, Values]:
-        return {
-            slice_of(each): each.values
-            for each in witness
-            if each[:3] in group and isinstance(each.values, float | tuple)
-        }
+    def _target(self, part: Slice, *, curved: bool) -> Values:
+        return self._space.domains[part.variable].nearest_to_actual(part, curved=curved)
+
+    def _works(self, batch: list[Intervention]) -> list[Intervention]:
+        found = zip(batch, self._evidence.run(batch, Need.VERDICT), strict=True)
+        return [each for each, finding in found if finding.removed and forced(each) == self._cause]
 
 
-def _precision(space: Space, group: Block) -> float:
-    """How finely a line is searched: to `_PRECISION` for reals, within one step for integers."""
-    domains = [(space.domains[part.variable], part) for part in group]
-    return max(
-        1e-15, min(resolution(space, p) / 2 if not d.real else _PRECISION for d, p in domains)
-    )
+def _values(witness: Intervention, group: Block) -> dict[Slice, Values]:
+    return {part: values for part, values in values_of(witness).items() if part in group}
 
 
 def _round(value: float, away: float, digits: int, *, outward: bool) -> float:

@@ -94,4 +94,5 @@ def test_causes_are_those_of_the_definition(model, seed):
     result = explain_on(model, analysis)
     found = {steps_of(c.slices): len(names(steps_of(c.contingency))) for c in result.causes}
     assert found == brute_force(parameters, steps, suspects, exhaustive)
-    assert result.search.exact
+    every = brute_force(parameters, steps, suspects, exhaustive=True)
+    assert result.search.exact == (found == every) == (not result.search.skipped)

@@ -27,7 +27,6 @@ def twin(vehicle, fault, fmi=2, **changes):
         ("error", 3, "error"),
         ("discard", 2, "discard"),
         ("fatal", 2, "fatal"),
-        ("terminate", 3, "terminated"),
         ("nan", 2, "nan"),
     ],
 )
@@ -35,7 +34,7 @@ def test_failing_runs_cost_one_candidate_each(vehicle, fault, fmi, counted_as):
     result = explain(twin(vehicle, fault, fmi))
     assert causes(result) == VEHICLE_CAUSES
     assert list(result.failed_runs) == [counted_as]
-    assert "Runs that could not count as a fix" in str(result)
+    assert "Runs that could not count as a witness" in str(result)
 
 
 def test_hanging_runs_time_out(vehicle):
@@ -66,12 +65,12 @@ def test_shortcuts_are_used_only_where_they_work(vehicle, fault, restart, snapsh
 
 
 def test_failed_run_is_never_a_witness(vehicle):
-    """A run that ends early shows no collision, and only such runs lie within these bounds."""
+    """A run that fails early shows no collision, and only such runs lie within these bounds."""
     result = explain(
-        twin(vehicle, "terminate", suspects={"battery": {"min": 91, "max": 100, "constant": True}})
+        twin(vehicle, "error", suspects={"battery": {"min": 91, "max": 100, "constant": True}})
     )
     assert result.verdict is Verdict.NO_CAUSE_FOUND
-    assert result.failed_runs["terminated"]
+    assert result.failed_runs["error"]
 
 
 def test_model_that_is_not_deterministic_is_refused(vehicle):

@@ -1,0 +1,56 @@
+"""Where a variable has influence and none of its slices serves, shorter ones may."""
+
+import numpy as np
+
+from causality.causes.ac2 import AC2
+from causality.counterfactuals.slices import Slice
+from causality.search.programmes import best_case
+from causality.search.response import greatest
+
+_MOST_SPLIT = 12
+"""How many of a variable's slices are split at a time: all of the default ten."""
+_LEVERAGE = 0.1
+"""A slice matters if it moves the failure at least this part as far as the strongest does."""
+_HOPE = 0.5
+"""Shorter slices add little to curves, unless those can close this part of each margin."""
+
+
+def refine(ac2: AC2, name: str) -> bool:
+    """Split those of a variable's shortest slices that matter. Returns whether any do.
+
+    A variable with a max_rate is left alone: the jumps at the ends of a slice are free of it.
+    """
+    space, response, domain = ac2.space, ac2.response, ac2.space.domains[name]
+    if domain.constant or domain.max_rate is not None:
+        return False
+    ac2.evidence.stage = "refinement"
+    parts = [p for p in sorted(space.slices([name]), key=space.distance) if response.influences(p)]
+    leverage = {part: response.leverage(part) for part in parts}
+    least = _LEVERAGE * max(leverage.values(), default=0)
+    shortest = min(part.stop - part.start for part in space.partition[name])
+    parts = [p for p in parts if leverage[p] >= least and 1 < p.stop - p.start <= shortest + 1]
+    if domain.real and len(parts) > _MOST_SPLIT and space.partition[name] != domain.slices:
+        return False  # it is not closing in on anything
+    chosen = parts[:_MOST_SPLIT]
+    partition: list[Slice] = []
+    for part in space.partition[name]:
+        partition += domain.split(part, 4 if domain.real else 2) if part in chosen else [part]
+    space.partition[name] = tuple(partition)
+    return bool(chosen)
+
+
+def follows_a_course(ac2: AC2, name: str) -> bool:
+    """Whether the actual course plus a curve would give it alternatives that it lacks."""
+    domain = ac2.space.domains[name]
+    varies = any(domain.curved(p) and np.ptp(domain.during(p)) > 0 for p in domain.slices)
+    return varies and domain.max_rate is None and bool(np.isfinite(domain.actual).all())
+
+
+def hopeless(ac2: AC2, names: list[str]) -> bool:
+    """Whether the margins follow all these variables smoothly, and stay far above zero."""
+    space, response = ac2.space, ac2.response
+    ac2.evidence.stage = "refinement"
+    moving = [name for name in names if name in ac2.evidence.influential]
+    if not (ac2.settings.patience and all(response.profile(name).smooth for name in moving)):
+        return False
+    return greatest(best_case(space, response.tangent(space.slices(moving)))) > _HOPE * response.gap

@@ -1,0 +1,16 @@
+"""The search against linear programmes, which give the truth on a linear model."""
+
+import pytest
+
+from causality import explain
+from scripts.benchmarks.linear_oracle import LinearModel, mark
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_causes_are_true_minimal_complete_and_least(seed, tmp_path):
+    model = LinearModel(seed)
+    result = explain(model.write(tmp_path, max_causes=3), workers=1)
+    marks = mark(model, result)
+    assert (marks.false, marks.not_minimal, marks.lost) == (0, 0, 0)
+    assert all(1 - 1e-6 <= ratio <= 1.03 for ratio in marks.ratios)
+    assert result.simulations < 1500
