@@ -65,7 +65,10 @@ def cause_entries(result: Findings) -> list[Entry]:
 
 
 def cause_groups(causes: Sequence[Cause]) -> list[list[int]]:
-    """The ranks of each set of variables, led by its best cause with a fix; direct sets last."""
+    """The ranks of each set of variables, led by its best cause with a fix.
+
+    Sets with a fix come first, and direct ones last.
+    """
     groups: dict[frozenset[str], list[int]] = {}
     for rank, cause in enumerate(causes, 1):
         groups.setdefault(frozenset(cause.variables), []).append(rank)
@@ -73,7 +76,12 @@ def cause_groups(causes: Sequence[Cause]) -> list[list[int]]:
         lead = next((rank for rank in ranks if causes[rank - 1].fix), ranks[0])
         ranks.remove(lead)
         ranks.insert(0, lead)
-    return sorted(groups.values(), key=lambda ranks: causes[ranks[0] - 1].direct)
+
+    def place(ranks: list[int]) -> tuple[bool, bool, int]:
+        leading = causes[ranks[0] - 1]
+        return leading.direct, not leading.fix, ranks[0]
+
+    return sorted(groups.values(), key=place)
 
 
 def _chain(result: Findings, defect: Defect) -> list[tuple[str, str]]:

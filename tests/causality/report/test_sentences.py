@@ -12,6 +12,7 @@ from causality.findings.fit import Match
 from causality.findings.fix import Fix, RunOn
 from causality.findings.records import Cause, VariableInfo
 from causality.findings.sentences import cause_sentence, defect_title, headline
+from causality.findings.sentences.entries import cause_groups
 from tests.causality.report import results
 from tests.causality.report.results import departing, diagnosed
 
@@ -159,6 +160,12 @@ def test_causes_are_listed_by_their_variables_with_their_own_ranks_and_direct_on
         "3. b on [0, 1) s with a on [0, 1) s",
         "1. height on [0, 1) s",
     ]
+
+
+def test_sets_follow_the_rank_of_their_best_fix():
+    fix = Fix(slices=cause("a").slices, change=1)
+    causes = (cause("a"), cause("c"), cause("b", fix=fix), cause("a", start=1.0, fix=fix))
+    assert cause_groups(causes) == [[3], [4, 1], [2]]
 
 
 def test_many_causes_point_to_diagnose_unless_there_is_a_normal():
