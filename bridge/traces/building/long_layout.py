@@ -16,17 +16,7 @@ from bridge.traces.names import bare_unit, folded, is_value_name, split_heading
 
 _KINDS = "signal variable var channel tag sensor parameter param metric measurement field point"
 _NAME_HEADINGS = frozenset(
-    {
-        "name",
-        "id",
-        "key",
-        "topic",
-        "item",
-        "series",
-        "entityid",
-        "kanal",
-        "messstelle",
-    }
+    {"name", "id", "key", "topic", "item", "series", "entityid", "kanal", "messstelle"}
     | {kind + ending for kind in _KINDS.split() for ending in ("", "name", "id")}
 )
 _UNIT_HEADINGS = frozenset({"unit", "units", "uom", "einheit"})

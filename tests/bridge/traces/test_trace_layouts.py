@@ -125,7 +125,7 @@ def test_a_signal_that_changes_its_unit_is_refused(read):
 
 def test_rows_of_several_signals_without_their_names_do_not_pass_in_silence(read):
     with pytest.raises(InputError, match='"name" is empty at line 3'):
-        read("t,name,value\n0,p,1\n1,,2\n")
+        read("t,name,value\n0,p,1\n1,,2\n2,p,3\n")
     assert "occurs several times" in read("t,value\n0,1\n0,7\n1,2\n1,8\n").warnings[0]
 
 

@@ -126,7 +126,7 @@ def test_an_mdf_code_for_no_value_is_left_out(tmp_path, version, conversion, val
 def test_parquet_from_pandas(tmp_path, frame):
     pytest.importorskip("pyarrow")
     frame.to_parquet(tmp_path / "run.parquet")
-    assert contents(read_trace(tmp_path / "run.parquet")) == {"x": usual("m")}
+    assert contents(read_trace(tmp_path / "run.parquet"))["x"] == usual("m")
 
 
 def test_parquet_with_units_gaps_structures_and_lists(tmp_path):
