@@ -9,14 +9,16 @@ import attrs
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.scenario.intervention import Forcing, Intervention
+from bridge.scenario.intervention import Following, Forcing, Intervention
 from bridge.scenario.routes import Route, RouteKind
 from bridge.scenario.run import Run
 from causality.analysis.problem import Problem
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.inputs import input_error, input_routes
 from causality.defects.fitting.recording import Recording
-from causality.defects.fitting.unknowns import StartValue, Target, as_target, open_simulator
+from causality.defects.fitting.routes import given_to_steps, with_routes
+from causality.defects.fitting.targets import Target, as_target
+from causality.defects.fitting.unknowns import Unknowns
 from causality.findings.fit import Shape
 
 _HUGE = 1e100
@@ -43,25 +45,26 @@ class Trial:
 class Bench:
     """One simulator with a route to everything that a hypothesis may change.
 
-    `routes` lead to the suspects, and `also` are further signals to record.
+    `also` are further signals to record.
     """
 
     def __init__(
         self,
         problem: Problem,
         recording: Recording,
-        routes: Sequence[Route],
-        starts: Sequence[StartValue] = (),
+        unknowns: Unknowns,
         *,
         also: Sequence[str] = (),
         reference_loop: bool = False,
     ) -> None:
         self.problem, self.recording, self.grid = problem, recording, problem.grid
-        self.routes, self.starts = routes, starts
-        every = [*input_routes(problem), *(each.route for each in starts), *routes]
+        self.unknowns, self.starts = unknowns, unknowns.starts
+        routes = [*input_routes(problem), *(each.route for each in self.starts), *unknowns.routes]
         effect = problem.stated_effect.names if problem.stated_effect else ()
-        signals = [*effect, *recording.names, *(each.shown_by for each in starts), *also]
-        self.simulator = open_simulator(problem, every, signals, reference_loop)
+        shown = [*(each.shown_by for each in self.starts), *unknowns.twins.values(), *also]
+        self.simulator = with_routes(problem, routes).simulator(
+            [*effect, *recording.names, *shown], reference_loop=reference_loop
+        )
         self.most_runs = math.inf
         self.index = {name: row for row, name in enumerate(self.simulator.names)}
         self.recorded = [self.index[name] for name in recording.names]
@@ -92,22 +95,24 @@ class Bench:
         starting = {each.name for each in self.starts if each.name != each.shown_by}
         places: list[tuple[str, Route | None]] = [
             (route.variable.name, route)
-            for route in self.routes
+            for route in self.unknowns.routes
             if route.variable.name not in starting
         ]
         places += [(name, None) for name in self.recording.names]
         normals = [self.normal(name, route, self.model) for name, route in places]
-        return [
+        twins = self.unknowns.twins
+        targets = [
             as_target(self.problem, route.variable if route else variables[name], route, normal)
             for (name, route), normal in zip(places, normals, strict=True)
             if np.isfinite(normal).all()
         ]
+        return [attrs.evolve(t, twin=twins.get(t.name)) if t.route else t for t in targets]
 
     def normal(self, name: str, route: Route | None, trial: Trial) -> Floats:
-        """A variable in each row of a trial that does not change it."""
+        """A variable on each step of a trial that does not change it."""
         if not route or route.holdable:
-            computed: Floats = trial.run.signals[self.index[name]].copy()
-            return computed
+            signal: Floats = trial.run.signals[self.index[name]].copy()
+            return given_to_steps(signal, route) if route else signal
         variables = self.problem.model.system.variables
         value: float | Floats = route.variable.start
         for alias, given in self.problem.context.items():
@@ -159,13 +164,7 @@ class Bench:
         """The row from which each recorded signal differs beyond its noise, where it does."""
         if math.isinf(trial.misfit):
             return dict.fromkeys(self.recording.names, 0.0)
-        outputs = trial.run.signals[self.recorded]
-        doubt = np.zeros_like(outputs)
-        for change in trial.hypothesis.changes:
-            if change.target.route and change.target.route.lag:  # what follows it is a row late
-                rows = slice(change.steps.start + 1, change.steps.stop + 1)
-                doubt[:, rows] = np.abs(np.diff(outputs[:, rows.start - 1 : rows.stop]))
-        return self.recording.onsets(outputs, doubt)
+        return self.recording.onsets(trial.run.signals[self.recorded])
 
     def matches(self, trial: Trial) -> bool:
         return not self.onsets(trial)
@@ -188,44 +187,56 @@ class Bench:
         values = zip(self.starts, hypothesis.initial, strict=False)
         return (
             *(start.forcing(value, self.grid) for start, value in values),
-            *(_forcing(change) for change in hypothesis.changes if change.target.route),
+            *(self._forcing(change) for change in hypothesis.changes if change.target.route),
         )
 
     def _misfit(self, signals: Floats) -> float:
         return self.judged(Hypothesis(), self.simulator.actual_run._replace(signals=signals)).misfit
 
+    def course(self, change: Change, run: Run) -> Floats:
+        """What a change gave its target on each step, in a run as the simulator returned it."""
+        if not change.target.route:
+            return change.course(run.signals[self.index[change.target.name]])
+        if not (change.target.twin and (following := change.following())):
+            return change.course()
+        factor, offsets = following
+        course: Floats = (
+            offsets + factor * run.signals[self.index[change.target.twin], change.steps]
+        )
+        return course
+
+    def _forcing(self, change: Change) -> Forcing:
+        target, steps = change.target, change.steps
+        if target.twin and (following := change.following()):
+            twin = Following(self.index[target.twin], *following)
+            return Forcing(target.name, steps.start, steps.stop, twin)
+        course = change.course()
+        values = float(course[0]) if target.whole_run or not np.ptp(course) else course
+        return Forcing(target.name, steps.start, steps.stop, values)
+
     def _shown(self, hypothesis: Hypothesis, run: Run) -> Run:
-        """The run as the plant would have been recorded."""
-        if run.failure or hypothesis == Hypothesis():
+        """The run as the plant would have been recorded.
+
+        A wrong sensor shows in its own signal, and so does a wrong output that feeds a connection.
+        """
+        shown = [c for c in hypothesis.changes if not c.target.route or c.target.feeds]
+        late = hypothesis.initial and any(s.route.kind is RouteKind.STATE for s in self.starts)
+        if run.failure or not (shown or late):
             return run
-        signals = run.signals.copy()
-        for start, value in zip(self.starts, hypothesis.initial, strict=False):
-            if start.route.kind is RouteKind.STATE:
-                signals[:, 0] = 2 * signals[:, 1] - signals[:, min(2, self.grid.steps)]
-                signals[self.index[start.shown_by], 0] = value
-        for change in sorted(hypothesis.changes, key=lambda each: not each.target.route):
-            route, first, stop = change.target.route, change.steps.start, change.steps.stop
-            if route and not route.holdable:
-                continue
-            signal = signals[self.index[change.target.name]]
-            last = signal[-1] - signal[-2]
-            signal[first:stop] = change.course(None if route else signal)
-            if stop == self.grid.steps:
-                moves = not route and change.shape not in (Shape.STUCK, Shape.CONSTANT)
-                signal[stop] = signal[stop - 1] + last * (moves and change.target.real)
-            elif route and route.lag:  # a port shows each step's value in the row after it
-                signal[stop] = signal[stop + 1]
-        return run._replace(signals=signals)
+        run = run._replace(signals=run.signals.copy())
+        if late:  # the first row is read before a state can be forced
+            run.signals[:, 0] = run.signals[:, 1]
+        for change in sorted(shown, key=lambda each: not each.target.route):
+            signal, course = run.signals[self.index[change.target.name]], self.course(change, run)
+            if change.steps.stop == self.grid.steps:
+                stuck = change.shape in (Shape.STUCK, Shape.CONSTANT) or not change.target.real
+                signal[-1] = course[-1] + (0.0 if stuck else signal[-1] - signal[-2])
+            signal[change.steps.start : change.steps.stop] = course
+        return run
 
 
 def _plant(hypothesis: Hypothesis) -> Hypothesis:
     return Hypothesis(hypothesis.initial, tuple(c for c in hypothesis.changes if c.target.route))
-
-
-def _forcing(change: Change) -> Forcing:
-    course = change.course()
-    values = float(course[0]) if change.target.whole_run or not np.ptp(course) else course
-    return Forcing(change.target.name, change.steps.start, change.steps.stop, values)
 
 
 def prove_shortcuts(bench: Bench) -> None:

@@ -1,15 +1,17 @@
 """From the trials that were chosen to the records of a result."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
+from bridge.scenario.run import Run
 from causality.counterfactuals.actual import effect_holds
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis
-from causality.defects.fitting.unknowns import has_hidden_state, starts_late
+from causality.defects.fitting.start_values import has_hidden_state, starts_late
 from causality.findings.defect import Defect
 from causality.findings.fit import Departure, Explanation, FittedSignal, Shape
 from causality.findings.series import thinned
@@ -60,6 +62,11 @@ class Conclusion:
         )
         normal = bench.fresh(Hypothesis(hypothesis.initial, tuple(hidden))) if changes else fitted
         return cls(bench, fitted, tuple(changes), normal)
+
+    @functools.cached_property
+    def unshown(self) -> Run:
+        """The fitted run as the simulator returns it, with what the model computed for a twin."""
+        return self.bench.simulator.run([self.bench.intervention(self.fitted.hypothesis)])[0]
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -128,12 +135,10 @@ class Conclusion:
 
     def _slice(self, change: Change) -> ForcedSlice:
         bench, target, steps = self.bench, change.target, change.steps
-        if target.route:
-            normal, actual = bench.normal(target.name, target.route, self.normal), change.course()
-        else:
-            truth = bench.trial(self.fitted.hypothesis.minus(change))
-            normal = bench.normal(target.name, None, truth)
-            actual = change.course(normal)
+        # A sensor's normal is what it would have shown of the plant as fitted.
+        without = self.normal if target.route else bench.trial(self.fitted.hypothesis.minus(change))
+        normal = bench.normal(target.name, target.route, without)
+        actual = bench.course(change, self.unshown if target.route else without.run)
         count = 1 if target.whole_run else len(steps)
         return ForcedSlice(
             variable=target.name,

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bridge.errors import InputError, ModelError
 from bridge.processes.pool import OutOfTime
-from bridge.scenario.routes import Route, RouteKind
+from bridge.scenario.routes import Route
 from causality.analysis.problem import Problem
 from causality.defects.fitting.bench import Bench, OutOfRuns, Trial, prove_shortcuts
 from causality.defects.fitting.conclusion import Conclusion
@@ -18,7 +18,7 @@ from causality.defects.fitting.recording import FEWEST_SAMPLES, Recording
 from causality.defects.fitting.rivals import earlier_start, other_solvers
 from causality.defects.fitting.selection import Selection
 from causality.defects.fitting.separating import separating_signals
-from causality.defects.fitting.unknowns import start_values, suspect_routes
+from causality.defects.fitting.unknowns import Unknowns
 from causality.findings.defect import Defect
 from causality.findings.fit import Fit, Match
 
@@ -43,8 +43,7 @@ def departs(problem: Problem) -> bool:
     recording = Recording(problem)
     if not recording.count:
         return False
-    states = [route for route in suspect_routes(problem) if route.kind is RouteKind.STATE]
-    with Bench(problem, recording, states) as bench:
+    with Bench(problem, recording, Unknowns.none(problem)) as bench:
         return not bench.matches(bench.model)
 
 
@@ -60,26 +59,32 @@ def fit(problem: Problem, began: float | None = None) -> Fitted:
             f"the trace has no output of the model with {FEWEST_SAMPLES} samples or more, so "
             "there is nothing to fit. Record an output, or map its column in [columns]."
         )
-    routes = suspect_routes(problem)
-    starts = start_values(problem, routes, recording.names)
     with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are taken
-        warm, warm_runs = _from_its_own_start(problem, routes)
-        if warm:
-            return warm
-        with Bench(problem, recording, routes, starts) as bench:
-            matching, closest, stopped_by = _search(bench, began or time.monotonic())
-            conclusions = [Conclusion.of(bench, each) for each in matching or [closest]]
-            fitted = attrs.evolve(_records(conclusions, bool(matching)), stopped_by=stopped_by)
-        if fitted.fit.match is not Match.MODEL and not stopped_by:
-            fitted = _unless_the_solver_errs(fitted, conclusions[0])
-        if len(fitted.defects) > 1 and not stopped_by:
-            names, runs = separating_signals(bench, [c.fitted.hypothesis for c in conclusions])
-            record = attrs.evolve(fitted.fit, separating=names)
-            fitted = attrs.evolve(fitted, fit=record, simulations=fitted.simulations + runs)
-    return attrs.evolve(fitted, simulations=fitted.simulations + warm_runs)
+        with Bench(problem, recording, Unknowns.none(problem)) as plain:
+            if plain.matches(plain.model):
+                return _records([Conclusion.of(plain, plain.model)], matched=True)
+        fitted, runs = _from_its_own_start(problem, plain.unknowns.routes)
+        fitted = fitted or _explained(problem, recording, began or time.monotonic())
+    return attrs.evolve(fitted, simulations=fitted.simulations + plain.simulator.runs + runs)
 
 
-def _from_its_own_start(problem: Problem, routes: list[Route]) -> tuple[Fitted | None, int]:
+def _explained(problem: Problem, recording: Recording, began: float) -> Fitted:
+    unknowns = Unknowns.of(problem, recording.names)
+    with Bench(problem, recording, unknowns) as bench:
+        bench.simulator.runs += unknowns.runs
+        matching, closest, stopped_by = _search(bench, began)
+        conclusions = [Conclusion.of(bench, each) for each in matching or [closest]]
+        fitted = attrs.evolve(_records(conclusions, bool(matching)), stopped_by=stopped_by)
+    if fitted.fit.match is not Match.MODEL and not stopped_by:
+        fitted = _unless_the_solver_errs(fitted, conclusions[0])
+    if len(fitted.defects) > 1 and not stopped_by:
+        names, runs = separating_signals(bench, [c.fitted.hypothesis for c in conclusions])
+        record = attrs.evolve(fitted.fit, separating=names)
+        fitted = attrs.evolve(fitted, fit=record, simulations=fitted.simulations + runs)
+    return fitted
+
+
+def _from_its_own_start(problem: Problem, routes: Sequence[Route]) -> tuple[Fitted | None, int]:
     """The result, if the recording is the later part of a healthy run; and the runs it took."""
     runs = 0
     for other in earlier_start(problem, routes):
@@ -96,15 +101,13 @@ def _from_its_own_start(problem: Problem, routes: list[Route]) -> tuple[Fitted |
                 f"The recording starts in mid-run. Its initial state is the model's {other.how}."
             )
             record = attrs.evolve(fitted.fit, best=best)
-            return attrs.evolve(fitted, fit=record, warnings=(*fitted.warnings, notice)), runs
+            return attrs.evolve(fitted, fit=record, warnings=(*fitted.warnings, notice)), 0
     return None, runs
 
 
 def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]:
     """The trials that match on fresh instances, the closest, and what stopped the search."""
     simulator, selection = bench.simulator, Selection(bench)
-    if bench.matches(bench.model):
-        return [bench.model], bench.model, None
     settings = bench.problem.analysis.search
     simulator.stop_at(began + (settings.time_budget or math.inf))
     bench.most_runs = (settings.max_simulations or math.inf) - _LAST_RUNS
@@ -127,8 +130,9 @@ def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]
 
 
 def _confirmed(bench: Bench, matching: list[Trial]) -> bool:
+    allowed = bench.recording.allowed
     return bench.simulator.shortcuts_still_hold() and all(
-        np.array_equal(bench.fresh(each.hypothesis).difference, each.difference)
+        np.all(np.abs(bench.fresh(each.hypothesis).difference - each.difference) <= allowed)
         for each in matching
     )
 
@@ -150,7 +154,7 @@ def _unless_the_solver_errs(fitted: Fitted, best: Conclusion) -> Fitted:
     """No defect where the model alone fits as well under another solver."""
     bench, recording = best.bench, best.bench.recording
     runs, doubts = fitted.simulations, list[str]()
-    for other in other_solvers(bench.problem, bench.routes):
+    for other in other_solvers(bench.problem, bench.unknowns.routes):
         runs += other.bench.simulator.runs
         if other.bench.recording.count != recording.count:
             continue

@@ -8,7 +8,7 @@ from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis, shapes
 from causality.defects.fitting.refine import descend, move_edges, start_slopes, swarm_change
 from causality.defects.fitting.screen import Screen
-from causality.defects.fitting.unknowns import Target
+from causality.defects.fitting.targets import Target
 from causality.findings.fit import Shape
 
 EQUAL = 14.0
@@ -54,8 +54,9 @@ class Extension:
             return []
         self._reweigh()
         self._finish_contenders()
-        for attempt in (self._free_courses, self._scan_widely, self._swarm):
-            if not any(map(self._bench.matches, self._finished.values())):
+        thorough = not self._base.hypothesis.changes  # the dear ways are for the first change
+        for attempt in (self._scan_widely, self._free_courses, self._swarm):
+            if thorough and not any(map(self._bench.matches, self._finished.values())):
                 attempt()
                 self._finish_contenders()
         return sorted(self._finished.values(), key=self._bench.score)
@@ -126,7 +127,15 @@ class Extension:
         self._best = {t: bench.judged(each.hypothesis, each.run) for t, each in self._best.items()}
 
     def _descend(self, trial: Trial, *, fine: bool = False, edges: bool = True) -> Trial:
-        return descend(self._bench, trial, fine=fine, edges=edges, slopes=self._slopes)
+        """A rough fit leaves the earlier changes as they are."""
+        return descend(
+            self._bench,
+            trial,
+            fine=fine,
+            edges=edges,
+            slopes=self._slopes,
+            kept=0 if fine else len(self._base.hypothesis.changes),
+        )
 
     def _improve(self, trial: Trial) -> Trial:
         if trial.hypothesis.latest.target in self._flat:
@@ -205,7 +214,11 @@ class Extension:
     def _free_courses(self) -> None:
         """In a feedback loop an offset comes back to its variable, and loses its shape."""
         bench = self._bench
-        looped = [target for target in self._ranked() if target.computed and target.real]
+        looped = [
+            target
+            for target in self._ranked()
+            if target.computed and target.real and not target.twin
+        ]
         for target in looped[:_CONTENDERS]:
             trial = self._best[target]
             for knots in _KNOTS:

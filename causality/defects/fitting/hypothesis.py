@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from bridge.arrays import Floats
-from causality.defects.fitting.unknowns import Target
+from causality.defects.fitting.targets import Target
 from causality.findings.fit import Shape
 
 
@@ -25,7 +25,7 @@ class Change:
     values: tuple[float, ...]
     """The value, offset or factor; a drift's last offset; a course's evenly spaced offsets."""
     normal: Floats
-    """A value for each row."""
+    """A value for each step, and one for the last row."""
 
     @property
     def steps(self) -> range:
@@ -58,6 +58,13 @@ class Change:
         for end, outside in ((0, self.start - steps[0]), (-1, steps[-1] + 1 - self.stop)):
             changed[end] += outside * (usual[end] - changed[end])
         return changed.clip(*self.target.bounds)
+
+    def following(self) -> tuple[float, Floats] | None:
+        """The factor and the offsets by which it follows its twin, if its shape is relative."""
+        if not self.target.twin or self.shape in (Shape.CONSTANT, Shape.STUCK):
+            return None
+        factor = self.values[0] if self.shape is Shape.GAIN else 1.0
+        return factor, self.course() - factor * self.normal[self.steps.start : self.steps.stop]
 
     def between(self, start: float, stop: float) -> "Change":
         """The same change on another interval, as far as that lies within the run."""

@@ -6,7 +6,7 @@ from bridge.arrays import Floats
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Hypothesis
 from causality.defects.fitting.refine import by_swarm, descend, start_scales
-from causality.defects.fitting.unknowns import starts_late
+from causality.defects.fitting.start_values import starts_late
 
 _HORIZONS = (1 / 16, 1 / 4, 1.0)
 """Parts of the run. A fit to its beginning cannot be a whole period off, and leads to the next."""

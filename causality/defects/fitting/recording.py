@@ -14,8 +14,8 @@ from causality.defects.fitting.noise import Noise, estimate_noise, onset, resolu
 FEWEST_SAMPLES = 8
 """With fewer, a signal's noise cannot be estimated."""
 
-_SPIKE = 3.0
-"""A lone sample counts as no further than this many standard deviations from its neighbours."""
+_GLITCH, _SPIKE = 2, 3.0
+"""Up to so many samples count as no more than so many standard deviations from those around."""
 _DISCRETE_NOISE = 1 / 3
 """So that a switch may come three samples early or late, and no more."""
 _FLOAT32 = 2.0**-23
@@ -85,10 +85,13 @@ class Recording:
         self._cell = self.owner * problem.grid.rows + row
         self._fraction = self.position - row
         self._firsts = np.cumsum([0, *counts[:-1]])
-        self._previous, self._next = np.arange(self.count) - 1, np.arange(self.count) + 1
-        self._previous[self._firsts] = self._firsts + 2
-        lasts = np.cumsum(counts) - 1
-        self._next[lasts] = lasts - 2
+        places, firsts = np.arange(self.count), self._firsts[self.owner]
+        lasts = firsts + np.array(counts)[self.owner] - 1
+        self._previous = np.maximum(places - 1, firsts)
+        self._around = (  # mirrored at a channel's ends
+            np.where(places - _GLITCH < firsts, places + 2 * _GLITCH, places - _GLITCH),
+            np.where(places + _GLITCH > lasts, places - 2 * _GLITCH, places + _GLITCH),
+        )
 
     def allow(self, error: Floats | float) -> None:
         """Let each sample be off by `error`, beyond the tolerance and its rounding."""
@@ -131,15 +134,13 @@ class Recording:
         """What least squares minimises."""
         return self.whitened(self._without_spikes(difference, self.scale))
 
-    def onsets(self, run: Floats, doubt: Floats | None = None) -> dict[str, float]:
+    def onsets(self, run: Floats) -> dict[str, float]:
         """The row from which each channel differs from `run` by more than its noise, if it does.
 
-        `doubt` is a further error that `run` may have. The noise is estimated anew, so the
-        verdict depends on nothing that was tried before.
+        The noise is estimated anew, so the verdict depends on nothing that was tried before.
         """
         difference = self.values - self.sample(run)
-        noises = self.noises(difference)
-        allowed = self.allowed if doubt is None else self.allowed + self.sample(doubt)
+        noises, allowed = self.noises(difference), self.allowed
         if self._between.any():  # interpolation errs by no more than the second difference
             bends = np.pad(np.abs(np.diff(run, 2)), ((0, 0), (1, 1)), mode="edge")
             nearby = np.maximum(bends.take(self._cell), bends.take(self._cell + 1))
@@ -154,7 +155,7 @@ class Recording:
         return onsets
 
     def _without_spikes(self, difference: Floats, size: Floats) -> Floats:
-        """A glitch of the logger, or a jump that comes one sample late, is no departure."""
-        previous, following = difference[self._previous], difference[self._next]
+        """A glitch of the logger, or a jump that comes a little late, is no departure."""
+        previous, following = (difference[each] for each in self._around)
         low, high = np.minimum(previous, following), np.maximum(previous, following)
         return np.minimum(np.maximum(difference, low - _SPIKE * size), high + _SPIKE * size)

@@ -34,7 +34,7 @@ def start_scales(bench: Bench) -> tuple[Floats, Floats]:
 class _Numbers:
     """The real numbers of a hypothesis as one vector, in units, and 0 where they are now."""
 
-    def __init__(self, bench: Bench, hypothesis: Hypothesis, edges: bool) -> None:
+    def __init__(self, bench: Bench, hypothesis: Hypothesis, edges: bool, kept: int = 0) -> None:
         self._hypothesis = hypothesis
         self.own, self.scales = start_scales(bench)
         self.free = [
@@ -42,10 +42,11 @@ class _Numbers:
             for place in range(len(hypothesis.initial))
             if bench.starts[place].route.variable.kind == "real"
         ]
-        self._moving = [c for c in hypothesis.changes if edges and c.edges and c.target.real]
+        self._sized = [each for each in hypothesis.changes[kept:] if each.target.real]
+        self._moving = [each for each in self._sized if edges and each.edges]
         units, probes = self.scales[self.free].tolist(), [_PROBE] * len(self.free)
         for change in hypothesis.changes:
-            if change.target.real:
+            if change in self._sized:
                 units += [change.unit] * len(change.values)
                 probes += [_PROBE] * len(change.values)
             if change in self._moving:
@@ -62,7 +63,7 @@ class _Numbers:
         changes = []
         for old in self._hypothesis.changes:
             new = old
-            if old.target.real:
+            if old in self._sized:
                 values = tuple(value + next(moves) for value in old.values)
                 new = old if values == old.values else attrs.evolve(old, values=values)
             if old in self._moving and any(shift := (next(moves), next(moves))):
@@ -93,12 +94,13 @@ def descend(
     edges: bool = True,
     until: float = math.inf,
     slopes: Floats | None = None,
+    kept: int = 0,
 ) -> Trial:
     """The nearest least-squares fit to the samples up to row `until`.
 
-    With `slopes`, those of the start values are not measured again.
+    With `slopes`, those of the start values are not measured again. The first `kept` changes stay.
     """
-    numbers, recording = _Numbers(bench, trial.hypothesis, edges), bench.recording
+    numbers, recording = _Numbers(bench, trial.hypothesis, edges, kept), bench.recording
     if not len(numbers.units) or math.isinf(trial.misfit):
         return trial
     used, zero = recording.position <= until, np.zeros(len(numbers.units))

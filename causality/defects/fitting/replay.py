@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 
 from bridge.errors import InputError
@@ -11,7 +12,7 @@ from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.recording import Recording
 from causality.defects.fitting.refine import start_scales
-from causality.defects.fitting.unknowns import start_values, suspect_routes
+from causality.defects.fitting.unknowns import Unknowns
 from causality.findings.defect import Defect
 from causality.findings.fit import Explanation, Shape
 from causality.findings.slices import ForcedSlice
@@ -26,9 +27,8 @@ def replay_faults(problem: Problem, defects: Sequence[Defect]) -> list[str | Non
     recording = Recording(problem)
     if not (defects and recording.count):
         return ["the trace records no output" for _ in defects]
-    routes = suspect_routes(problem)
-    starts = start_values(problem, routes, recording.names)
-    with Bench(problem, recording, routes, starts, reference_loop=True) as bench:
+    unknowns = attrs.evolve(Unknowns.of(problem, recording.names), twins={})  # values, not shapes
+    with Bench(problem, recording, unknowns, reference_loop=True) as bench:
         return [_fault(bench, defect) for defect in defects]
 
 

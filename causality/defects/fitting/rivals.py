@@ -19,7 +19,9 @@ from causality.analysis.problem import Problem
 from causality.defects.fitting.bench import Bench, Trial, prove_shortcuts
 from causality.defects.fitting.initial import departs_at_once, fit_initial_state
 from causality.defects.fitting.recording import Recording
-from causality.defects.fitting.unknowns import has_hidden_state, start_values, starts_late
+from causality.defects.fitting.routes import state_routes
+from causality.defects.fitting.start_values import has_hidden_state, start_values, starts_late
+from causality.defects.fitting.unknowns import Unknowns
 
 _LONGER, _MOST_STEPS = 10, 1_000_000
 """A rival's run has at most this many times the steps, and this many in all."""
@@ -75,12 +77,11 @@ def _rival(
 ) -> Iterator[Rival]:
     """Nothing where the FMU does not run that way, since then no recording was made that way."""
     problem = attrs.evolve(problem, stated_effect=None)
-    states = [route for route in routes if route.kind is RouteKind.STATE]
+    states = state_routes(routes)
     try:
         recording = Recording(problem)
-        with Bench(
-            problem, recording, states, start_values(problem, states, recording.names)
-        ) as bench:
+        unknowns = Unknowns(states, start_values(problem, states, recording.names))
+        with Bench(problem, recording, unknowns) as bench:
             healthy = bench.model
             if not bench.matches(healthy) and worth_fitting(bench):
                 prove_shortcuts(bench)

@@ -12,7 +12,7 @@ import numpy as np
 from bridge.arrays import Floats
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, shapes
-from causality.defects.fitting.unknowns import Target
+from causality.defects.fitting.targets import Target
 from causality.findings.fit import Shape
 
 _STRETCHES, _PULSES = 120, 10

@@ -53,9 +53,12 @@ class Selection:
             left = before.misfit - bench.recording.count
             if not leader.hypothesis.changes or before.misfit - leader.misfit < _PROGRESS * left:
                 break
+            changes = leader.hypothesis.changes
+            if len(changes) > 1 and any(change.target.computed for change in changes):
+                break  # three shapes on computed variables can be patched together to fit much
             found, before = self._extend(leader), leader
             # The earlier changes were chosen while they had to stand in for the new one as well.
-            for _ in range(len(leader.hypothesis.changes) if found else 0):
+            for _ in range(len(changes) if found else 0):
                 best = min(map(self._rejudged, found), key=bench.score).hypothesis
                 found += self._extend(bench.trial(best.minus(best.changes[0])))
             if matching := self._matching(found):

@@ -8,8 +8,9 @@ import numpy as np
 from causality.defects.fitting.bench import Bench
 from causality.defects.fitting.hypothesis import Hypothesis
 from causality.defects.fitting.recording import Recording
+from causality.defects.fitting.routes import computed_signals
 
-_MOST_VALUES, _MOST_SIGNALS = 2_000_000, 3
+_MOST_SIGNALS = 3
 _VISIBLE = 0.02
 """A difference of this part of a signal's range stands out from ordinary noise."""
 
@@ -24,17 +25,10 @@ def separating_signals(
     problem = closed.problem
     variables = problem.model.system.variables
     changed = [change.target for each in hypotheses for change in each.changes]
-    names = [
-        name
-        for name, variable in variables.items()
-        if variable.numeric and variable.causality in ("output", "local")
-        if variable.variability in ("continuous", "discrete")
-    ]
-    names.sort(key=lambda name: (variables[name].causality != "output", name.count("der(")))
-    names = names[: max(1, _MOST_VALUES // problem.grid.rows)]
+    names = computed_signals(problem)
     names += [each.name for each in changed if each.route and not each.whole_run]
     names = list(dict.fromkeys(names))
-    with Bench(problem, Recording(problem), closed.routes, closed.starts, also=names) as bench:
+    with Bench(problem, Recording(problem), closed.unknowns, also=names) as bench:
         runs = bench.simulator.run([bench.intervention(each) for each in hypotheses])
         signals = np.nan_to_num([run.signals[[bench.index[n] for n in names]] for run in runs])
     ranges = np.ptp(signals, axis=(0, 2))

@@ -1,0 +1,108 @@
+"""The initial state, as far as the FMU lets it be set."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from bridge.scenario.context import is_continuous
+from bridge.scenario.grid import Grid
+from bridge.scenario.intervention import Forcing
+from bridge.scenario.routes import Route, RouteKind, Router
+from bridge.scenario.wiring import model_exchange
+from causality.analysis.problem import Problem
+from causality.defects.fitting.routes import is_computed, with_routes
+
+
+def starts_late(problem: Problem) -> bool:
+    """Whether the run starts after the time at which the model's own start values hold."""
+    return problem.grid.start > (problem.model.system.experiment.start or 0.0) + problem.grid.step
+
+
+@attrs.frozen
+class StartValue:
+    """A part of the initial state. `shown_by` is the signal that starts from it."""
+
+    name: str
+    route: Route
+    shown_by: str
+
+    def forcing(self, value: float, grid: Grid) -> Forcing:
+        steps = 1 if self.route.kind is RouteKind.STATE else grid.steps
+        return Forcing(self.route.variable.name, 0, steps, value)
+
+
+def start_values(
+    problem: Problem, routes: Sequence[Route], recorded: list[str]
+) -> list[StartValue]:
+    """All of the initial state that can be set, when the model runs as `routes` make it."""
+    system, router = problem.model.system, Router(problem.model.system)
+    found: dict[object, StartValue] = {}
+    for name in dict.fromkeys([*recorded, *system.variables]):
+        variable = router.settable(system.variables[name])
+        if is_computed(variable) and variable.presettable:
+            # Under another name, since it may also be a suspect with another route.
+            renamed = attrs.evolve(variable, name=f"{name} at the start")
+            route = Route(renamed, RouteKind.START_VALUE, constant=True)
+            found.setdefault(variable.address, StartValue(name, route, name))
+    states = [v for v in system.variables.values() if v.state is not None]
+    unset = [each for each in states if each.address not in found]
+    signals = [each.name for each in unset] if states else recorded
+    parameters = list(_starting_parameters(problem, routes, signals))
+    exchanged, forced = model_exchange(system, routes), {r.variable.name for r in routes}
+    for state in unset:
+        free = state.name not in {each.shown_by for each in parameters}
+        if free and state.member in exchanged:
+            route = Route(state, RouteKind.STATE)
+            if state.name not in forced or route in routes:
+                found.setdefault(state.address, StartValue(state.name, route, state.name))
+    return [*found.values(), *parameters]
+
+
+def has_hidden_state(problem: Problem, starts: Sequence[StartValue]) -> bool:
+    """Whether the model may remember something that cannot be set at the start."""
+    variables = problem.model.system.variables.values()
+    settable = {problem.model.system.variables[each.shown_by].address for each in starts}
+    states = {each.address for each in variables if each.state is not None}
+    switches = {
+        each.address
+        for each in variables
+        if is_computed(each) and each.variability == "discrete" and each.address not in settable
+    }
+    return bool(switches) or len(starts) < len(states) or not states
+
+
+def _starting_parameters(
+    problem: Problem, routes: Sequence[Route], signals: list[str]
+) -> Iterator[StartValue]:
+    """Parameters such as `h0`: one of `signals` starts from their value, whatever that is.
+
+    One that the user names as a suspect stays a suspect.
+    """
+    system, grid = problem.model.system, problem.grid
+    signals = [name for name in signals if is_continuous(system.variables[name])]
+    named = {route.variable.address for route in routes} if problem.analysis.suspects else set()
+    parameters = {
+        variable.address: Route(variable, RouteKind.FIXED_PARAMETER, constant=True)
+        for variable in system.variables.values()
+        if variable.causality == "parameter" and variable.kind == "real"
+        if variable.address not in named
+    }
+    if not (signals and parameters):
+        return
+    candidates = list(parameters.values())
+    names = [*signals, *(route.variable.name for route in candidates)]
+    with with_routes(problem, [*routes, *candidates]).simulator(names, may_fail=True) as simulator:
+        first = dict(zip(simulator.names, simulator.actual[:, 0].tolist(), strict=True))
+        for route in candidates:
+            name = route.variable.name
+            if not (equal := [each for each in signals if first[each] == first[name]]):
+                continue
+            value = 0.99 * first[name] or 0.01
+            (run,) = simulator.run([(Forcing(name, 0, grid.steps, value),)])
+            for signal in equal:
+                course = run.signals[simulator.names.index(signal)]
+                moves = system.variables[signal].state is not None or np.ptp(course) > 0
+                if course[0] == value and moves:
+                    yield StartValue(name, route, signal)
+                    break
