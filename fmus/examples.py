@@ -49,6 +49,12 @@ EXAMPLES: Mapping[str, Example] = {
         earlier_release=True,
         command="diagnose",
     ),
+    "bench": Example(
+        "A basin overflows on the test bench, and its model does not",
+        ("basin.c",),
+        "bench.csv",
+        command="diagnose",
+    ),
     "two-cars": _example("The first car hits a pedestrian; the second would have", "two_cars.c"),
     "rock-throwing": _example("Suzy's rock breaks the bottle before Billy's", "rock_throwing.c"),
     "fire-both": _example("A forest fire that needs lightning and a match", "fire_both.c"),

@@ -55,7 +55,7 @@ class Extension:
         self._reweigh()
         self._finish_contenders()
         thorough = not self._base.hypothesis.changes  # the dear ways are for the first change
-        for attempt in (self._scan_widely, self._free_courses, self._swarm):
+        for attempt in (self._from_the_onset, self._scan_widely, self._free_courses, self._swarm):
             if thorough and not any(map(self._bench.matches, self._finished.values())):
                 attempt()
                 self._finish_contenders()
@@ -228,6 +228,27 @@ class Extension:
                 self._keep(trial)
                 if knots > _KNOTS[1] and bench.score(trial) > bench.score(before):
                     break
+
+    def _from_the_onset(self) -> None:
+        """Fit the first signs alone, which are still close to linear, and then seek the end."""
+        bench, steps = self._bench, self._bench.grid.steps
+        start, until = round(self._onset - _LEADS[2] * steps), self._onset + _LENGTHS[2] * steps
+        for target in self._ranked()[:_PURSUED]:
+            if target.real and target.route and not target.whole_run and target not in self._flat:
+                normal = self._normals[target]
+                none = Change(target, Shape.OFFSET, 0, steps, (0.0,), normal).between(start, until)
+                plain = [each for each in shapes(target, normal) if each is not Shape.DRIFT]
+                guesses = [self._base.hypothesis.plus(none.reshaped(shape)) for shape in plain]
+                found = []
+                for guess in bench.trials(guesses):
+                    early = descend(bench, guess, until=until, slopes=self._slopes).hypothesis
+                    change = early.latest
+                    ends = [change.stop, *(until + length * steps for length in _LEADS)]
+                    longer = [
+                        early.replacing(change, change.between(change.start, e)) for e in ends
+                    ]
+                    found.append(bench.best(longer))
+                self._keep(self._descend(bench.best([], *found)))
 
     def _scan_widely(self) -> None:
         """For responses that are far from linear."""

@@ -8,7 +8,7 @@ from causality.defects.fitting.hypothesis import Hypothesis
 from causality.defects.fitting.refine import by_swarm, descend, start_scales
 from causality.defects.fitting.start_values import starts_late
 
-_HORIZONS = (1 / 16, 1 / 4, 1.0)
+_HORIZONS = (1 / 64, 1 / 16, 1 / 4, 1.0)
 """Parts of the run. A fit to its beginning cannot be a whole period off, and leads to the next."""
 _BORROWED = 24
 """How many states of the model's own run are tried as first guesses."""
@@ -24,15 +24,15 @@ def fit_initial_state(bench: Bench) -> tuple[Trial, Trial]:
     The second is the one to look for defects from, since they have not bent it.
     """
     whole = early = bench.model
-    longest = -1.0
+    longest, margin = -np.inf, _AT_ONCE * bench.grid.steps
     for guess in _guesses(bench):
         trial = guess
         for part in _HORIZONS:
             horizon = part * bench.grid.steps
-            if _matched(bench, trial) <= horizon:
+            if matched_until(bench, trial) <= horizon:
                 trial = descend(bench, trial, until=horizon, fine=True)
-            matched = _matched(bench, trial)
-            if matched > longest:
+            matched = matched_until(bench, trial)
+            if matched > longest + margin:
                 early, longest = trial, matched
             whole = bench.best([], whole, trial)
         if bench.matches(trial):
@@ -40,7 +40,7 @@ def fit_initial_state(bench: Bench) -> tuple[Trial, Trial]:
     in_doubt = starts_late(bench.problem) or departs_at_once(bench)
     if in_doubt and 0 < len(bench.starts) <= _SWARM_DIMENSIONS:
         whole = descend(bench, _swarm(bench, whole), fine=True)
-    return whole, whole if _matched(bench, whole) > longest else early
+    return whole, whole if matched_until(bench, whole) > longest + margin else early
 
 
 def _swarm(bench: Bench, trial: Trial) -> Trial:
@@ -62,7 +62,8 @@ def _courses(bench: Bench) -> Floats:
     return bench.model.run.signals[[bench.index[each.shown_by] for each in bench.starts]]
 
 
-def _matched(bench: Bench, trial: Trial) -> float:
+def matched_until(bench: Bench, trial: Trial) -> float:
+    """The row from which a trial differs from the recording; infinite where it never does."""
     return min(bench.onsets(trial).values(), default=np.inf)
 
 
@@ -85,7 +86,7 @@ def _guesses(bench: Bench) -> list[Trial]:
         same |= [each.shown_by == channel.name for each in bench.starts]
         states[:, same] = np.median(channel.values[:3])
     trials = bench.trials([Hypothesis(each) for each in dict.fromkeys(map(tuple, states.tolist()))])
-    beginning = bench.recording.position <= _HORIZONS[1] * bench.grid.steps
+    beginning = bench.recording.position <= _HORIZONS[-2] * bench.grid.steps
     first = sorted(trials, key=lambda trial: float(np.sum(trial.residuals[beginning] ** 2)))
     best = sorted(trials, key=lambda trial: trial.misfit)
     return list(dict.fromkeys([first[0], best[0], *first[1:2], *best[1:2]]))
@@ -93,4 +94,4 @@ def _guesses(bench: Bench) -> list[Trial]:
 
 def departs_at_once(bench: Bench) -> bool:
     """Whether the model differs from the recording from its start."""
-    return _matched(bench, bench.model) <= _AT_ONCE * bench.grid.steps
+    return matched_until(bench, bench.model) <= _AT_ONCE * bench.grid.steps

@@ -70,7 +70,7 @@ def _draws(
     if variable.kind != "real" or len(time) < FEWEST_SAMPLES:
         return
     given, rows = np.asarray(problem.context[name])[:-1], grid.time[:-1]
-    noise = estimate_noise(values, values - values).size
+    noise = estimate_noise(values, values).size
     if np.median(noise) <= problem.analysis.tolerance * np.ptp(values):
         noise = np.zeros(len(time))
     else:

@@ -20,6 +20,10 @@ _BLOCK = 64
 """Samples for one local estimate of the noise, which is then good to about 13 %."""
 _MEMORIES = 25
 """A recording shows this many correlation times at least. What is slower is no noise."""
+_HIGH_FREQUENCY = 0.1
+"""In cycles a sample. A recording is taken to have ten samples in a period of its plant."""
+_PLAUSIBLE = 6.0
+"""A deviance of about two and a half standard errors."""
 _OUTLIER = 4.0
 """In standard deviations. Gaussian noise goes further once in 16,000 samples."""
 _MEDIAN_SIZE = 0.6745
@@ -85,28 +89,42 @@ def onset(difference: Floats, noise: Noise, allowed: Floats, limit: float) -> in
         if beyond.any():
             ends.append(int(beyond.argmax()) + width)
         width *= 2
-    if not ends:
+    if ends:
+        return _steepest_ending(sums[: min(ends) + 1])
+    # A faint oscillation cancels in every window, and shows at its own frequency.
+    spectrum = np.abs(np.fft.rfft(difference, 2 * count))
+    if spectrum.max() <= limit * math.sqrt(alike * variances[-1] / 2) + biases[-1]:
         return None
-    end = min(ends)  # of the stretches that end there, the most significant one
-    return int(np.argmax(np.abs(sums[end] - sums[:end]) / np.sqrt(np.arange(end, 0, -1))))
+    turned = difference * np.exp(-1j * np.pi * spectrum.argmax() * np.arange(count) / count)
+    return _steepest_ending(np.concatenate([[0.0], np.cumsum(turned)]))
+
+
+def _steepest_ending(sums: Floats) -> int:
+    """Where the stretch begins whose sum up to the end is the most significant."""
+    return int(np.argmax(np.abs(sums[-1] - sums[:-1]) / np.sqrt(np.arange(len(sums) - 1, 0, -1))))
 
 
 def _correlation(difference: Floats) -> float:
-    """The lesser of two estimates, since a slow departure raises the first but not the second."""
-    count = len(difference)
-    total, near, far = (
-        float(_size(each)) ** 2
-        for each in (
-            difference - np.median(difference),
-            difference[1:] - difference[:-1],
-            difference[2:] - difference[:-2],
-        )
-    )
+    """As measured, but no more than the high frequencies allow, where no departure shows.
+
+    That bound is the largest correlation whose Whittle likelihood is close to the best one's.
+    """
+    count, steps = len(difference), np.diff(difference)
+    total, near = float(_size(difference - np.median(difference))), float(_size(steps))
     if not (total and near):
         return 0.0
-    direct = 1 - near / total / 2
-    from_steps = far / near - 1 + 3 / math.sqrt(count)  # three standard errors above it
-    return max(0.0, min(direct, from_steps, math.exp(-_MEMORIES / count)))
+    measured = min(1 - (near / total) ** 2 / 2, math.exp(-_MEMORIES / count))
+    if measured <= 0:
+        return 0.0
+    frequency = np.fft.rfftfreq(len(steps))
+    high = frequency >= _HIGH_FREQUENCY
+    cosine = np.cos(2 * np.pi * frequency[high])
+    without_jumps = steps.clip(-_OUTLIER * near, _OUTLIER * near)
+    power = np.abs(np.fft.rfft(without_jumps)[high]) ** 2 / (1 - cosine)
+    tried = np.linspace(0, measured, 16)
+    whitening = 1 + tried[:, None] ** 2 - 2 * tried[:, None] * cosine
+    deviance = 2 * (len(power) * np.log(whitening @ power + 1e-300) - np.log(whitening).sum(axis=1))
+    return float(tried[deviance <= deviance.min() + _PLAUSIBLE].max())
 
 
 def _local_size(white: Floats, count: int) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.extension import EQUAL, Extension
 from causality.defects.fitting.hypothesis import Hypothesis
-from causality.defects.fitting.initial import departs_at_once, fit_initial_state
+from causality.defects.fitting.initial import departs_at_once, fit_initial_state, matched_until
 from causality.defects.fitting.refine import descend
 from causality.findings.fit import Shape
 
@@ -28,41 +28,24 @@ class Selection:
     def run(self) -> list[Trial]:
         """The trials that match, and that the recording cannot tell apart, the best first."""
         bench = self._bench
-        if not (onsets := bench.onsets(bench.model)):
+        if bench.matches(bench.model):
             return [bench.model]
         self._healthy, early = fit_initial_state(bench)
         self.closest = self._healthy
         if bench.matches(self._healthy):
             return [self._healthy]
-        bases = [bench.model]
-        if early.hypothesis.initial and departs_at_once(bench):
-            bases = [early, bench.model]
-        elif early.hypothesis.initial and min(bench.onsets(early).values()) > min(onsets.values()):
-            bases = [bench.model, early]
         found: list[Trial] = []
-        for base in bases:
+        for base in self._bases(early):
             found += self._extend(base)
             if matching := self._matching(found):
                 return matching
         before = self._healthy
         for _ in range(1, bench.problem.analysis.search.max_variables):
-            leader, before = (
-                min(map(self._rejudged, found), key=bench.score, default=before),
-                self._rejudged(before),
-            )
-            left = before.misfit - bench.recording.count
-            if not leader.hypothesis.changes or before.misfit - leader.misfit < _PROGRESS * left:
-                break
-            changes = leader.hypothesis.changes
-            if len(changes) > 1 and any(change.target.computed for change in changes):
-                break  # three shapes on computed variables can be patched together to fit much
-            found, before = self._extend(leader), leader
-            # The earlier changes were chosen while they had to stand in for the new one as well.
-            for _ in range(len(changes) if found else 0):
-                best = min(map(self._rejudged, found), key=bench.score).hypothesis
-                found += self._extend(bench.trial(best.minus(best.changes[0])))
-            if matching := self._matching(found):
-                return matching
+            leaders, found = self._leaders(found, before), []
+            for before in leaders:
+                found += self._one_more(before)
+                if matching := self._matching(found):
+                    return matching
         return []
 
     def so_far(self) -> list[Trial]:
@@ -73,6 +56,42 @@ class Selection:
         ]
         self.closest = min([self._rejudged(self.closest), *found], key=bench.score)
         return self._best_of([each for each in found if bench.matches(each)])
+
+    def _bases(self, early: Trial) -> list[Trial]:
+        """The model from its own and from the fitted initial state, the likelier first."""
+        bench = self._bench
+        if early is bench.model:
+            return [early]
+        if departs_at_once(bench):
+            return [early, bench.model]
+        if matched_until(bench, early) > matched_until(bench, bench.model):
+            return [bench.model, early]
+        return [bench.model]
+
+    def _leaders(self, found: list[Trial], before: Trial) -> list[Trial]:
+        """Those worth a further change: the one that matches for the longest, and the best."""
+        bench = self._bench
+        trials = sorted(map(self._rejudged, found), key=bench.score)
+        # Three shapes on computed variables can be patched together to fit a good deal.
+        trials = [
+            trial
+            for trial in trials
+            if len(changes := trial.hypothesis.changes) < 2
+            or not any(change.target.computed for change in changes)
+        ]
+        misfit = self._rejudged(before).misfit
+        if not trials or misfit - trials[0].misfit < _PROGRESS * (misfit - bench.recording.count):
+            return []
+        longest = max(trials, key=lambda trial: matched_until(bench, trial))
+        return list(dict.fromkeys([longest, trials[0]]))
+
+    def _one_more(self, leader: Trial) -> list[Trial]:
+        """With a further change. The earlier ones stood in for that, so each is chosen again."""
+        found = self._extend(leader)
+        for _ in leader.hypothesis.changes if found else ():
+            best = min(map(self._rejudged, found), key=self._bench.score).hypothesis
+            found += self._extend(self._bench.trial(best.minus(best.changes[0])))
+        return found
 
     def _extend(self, base: Trial) -> list[Trial]:
         if math.isinf(base.misfit):
