@@ -49,8 +49,9 @@ def test_a_switch_position_that_cannot_be_set_is_no_defect():
     system = SYSTEMS["tanks-1"]
     run = simulate(Analysis(fmu=system.fmu()))
     late = run.time >= 8
-    level = run.signals["h1"][late] + 0.1 * np.random.default_rng(0).standard_normal(late.sum())
-    trace = np.rec.fromarrays([run.time[: late.sum()], level], names="time,h1")
+    errors = 0.1 * np.random.default_rng(0).standard_normal((2, late.sum()))
+    heights = np.array([run.signals["h1"], run.signals["h2"]])[:, late] + errors
+    trace = np.rec.fromarrays([run.time[: late.sum()], *heights], names="time,h1,h2")
     suspects = {"p1": {}, "p2": {}}
     result = diagnose(Analysis(fmu=system.fmu(), trace=trace, suspects=suspects), workers=1)
     assert (result.fit.match, result.defects) == (Match.MODEL, ())
