@@ -10,10 +10,10 @@ from bridge.traces.trace import Column
 
 _LONG = 5
 """A gap is this many usual spacings. Jitter and a lost sample or two stay well below it."""
-_USUAL = 0.75
-"""The quantile of the spacings that is usual. A solver's short steps at events pull down less."""
+_ALIKE = 0.7
+"""In a sampled signal, this part of the spacings lies within a factor of two of the median."""
 _FEWEST_SPACINGS = 4
-"""Fewer rows are the corners of a course that someone wrote down."""
+"""Fewer show no usual spacing."""
 
 
 def gap_warnings(inputs: Mapping[str, Column], start: float, stop: float, step: float) -> list[str]:
@@ -29,9 +29,12 @@ def _gaps(column: Column, start: float, stop: float, step: float) -> str | None:
     time = np.unique(column.time)
     if len(time) <= _FEWEST_SPACINGS:
         return None
-    usual = max(float(np.quantile(np.diff(time), _USUAL, method="lower")), step)
+    spacings = np.diff(time)
+    usual = float(np.median(spacings))
+    if np.mean((spacings > usual / 2) & (spacings < usual * 2)) < _ALIKE:
+        return None  # corners that someone wrote down, or a solver's own steps
     within = np.diff(np.clip(time, start, stop))
-    gaps = np.flatnonzero((np.diff(time) > _LONG * usual) & (within > step))
+    gaps = np.flatnonzero((spacings > _LONG * max(usual, step)) & (within > step))
     if not gaps.size:
         return None
     longest = gaps[np.argmax(within[gaps])]

@@ -170,6 +170,7 @@ def test_a_fall_in_the_last_bit_is_a_repeated_time(times):
         ([0, 1, 2, 3, 4, 20, 21], 4, None),
         ([0, 1, 2, 4, 5, 6, 7], 7, None),
         ([0, 1, 100], 100, None),
+        ([0, 2, 2.5, 6, 7, 10, 40], 40, None),
         ([0, 1e-9, 2e-9, 3e-9, 4e-9, 5e-9, 0.1], 0.1, None),
     ],
 )
