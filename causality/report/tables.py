@@ -98,5 +98,5 @@ def _finding(result: Findings, name: str) -> str:
     if findings:
         return "; ".join(findings)
     if name in result.search.without_influence:
-        return "changed no signal of the failure"
+        return "forced alone, never changed a signal of the failure"
     return "no cause found" if any(name in s for s in result.search.searched) else "not searched"

@@ -68,7 +68,10 @@ def coverage_sentences(result: Findings) -> Iterator[str]:
         )
     yield from fix_coverage(result.causes)
     if idle := without_influence(result):
-        yield f"Changed no signal of the failure in any run, {_on_slices(search)}: {listing(idle)}."
+        yield (
+            f"Never changed a signal of the failure: {listing(idle)}. "
+            f"That is when forced alone, {_on_slices(search)}."
+        )
     if result.failed_runs:
         counts = (f"{n:,} {_FAULTS.get(fault, fault)}" for fault, n in result.failed_runs.items())
         yield f"Runs that could not count as a witness: {', '.join(counts)}."

@@ -163,7 +163,7 @@ def test_a_defect_comes_before_the_causes_and_has_its_chain_against_normal():
     assert lines(figure, "y2")["normal"].y == lines(figure, "y2")["defect restored"].y == (2, 2)
     assert rectangles(figure) == [("defect", 2, 4, "y domain")]
     assert "counterfactual" in lines(result.plot(0), "y")
-    assert plot(result, defect=-1) == figure
+    assert result.plot(defect=-1) == figure
     with pytest.raises(InputError, match="no defect 1: the result has 1"):
         plot(result, defect=1)
     with pytest.raises(InputError, match="not both"):

@@ -218,4 +218,4 @@ def test_claims_name_their_slices_and_clear_no_variable_of_a_cause():
     search = Coverage(exact=True, slices={"valve": 4, "pump": 1}, without_influence=("valve", "x"))
     text = str(results.tank(search=search))
     assert "for up to 3 variables, on 4 slices of the run." in text
-    assert "in any run, on 4 slices of the run: x." in text
+    assert "of the failure: x. That is when forced alone, on 4 slices of the run." in text
