@@ -56,7 +56,6 @@ class Fault(enum.StrEnum):
     DISCARD = "discard"
     ERROR = "error"
     FATAL = "fatal"
-    TERMINATED = "terminated"
     UNLOADABLE = "unloadable"
 
 

@@ -19,7 +19,7 @@ from bridge.processes.shortage import shortage
 from bridge.processes.work_folder import DiskUse
 from bridge.scenario.intervention import Intervention
 from bridge.scenario.run import Run, repeat_last_row
-from bridge.stepping.instance import call_failed
+from bridge.stepping.fmi.callbacks import call_failed
 from bridge.stepping.runner import Restart, Runner, Shortcuts
 
 ROW, RUN, SINCE = range(3)

@@ -19,7 +19,7 @@ from bridge.scenario.intervention import Intervention
 from bridge.scenario.routes import Route, RouteKind
 from bridge.scenario.run import Run, repeat_last_row
 from bridge.scenario.wiring import Context, Options, wire
-from bridge.stepping import compiled_loop
+from bridge.stepping import native
 from bridge.stepping.runner import Shortcuts
 from bridge.text import seconds
 
@@ -62,9 +62,7 @@ class Runs:
         self.runs = 0
         self.noise = np.zeros(len(self.names))
         """For each signal, the largest difference seen between repeats of the actual run."""
-        self.shortcuts = self._fresh = Shortcuts(
-            compiled=compiled_loop.AVAILABLE and not reference_loop
-        )
+        self.shortcuts = self._fresh = Shortcuts(compiled=native.AVAILABLE and not reference_loop)
         self._pool = model.pool
         self._first_step = self._pool.steps
         self.wiring = wire(model.system, grid, context, routes, self.names, options or Options())
@@ -196,7 +194,7 @@ class Runs:
 
     def _notices(self, routes: Sequence[Route]) -> Iterator[str]:
         yield from self.wiring.warnings
-        if not compiled_loop.AVAILABLE:
+        if not native.AVAILABLE:
             yield (
                 "The compiled stepping loop is not installed, so runs are far slower. "
                 "Install fmucause from a wheel, or again with a C compiler at hand."

@@ -11,7 +11,6 @@ from bridge.scenario.wiring import STATE, Drive, Segment, Stage, Transfer, Turn,
 from bridge.stepping.fmi.callbacks import Halt
 from bridge.stepping.instance import Instance
 from bridge.stepping.loop import Loop, unsolved
-from bridge.stepping.native import AVAILABLE as AVAILABLE
 from bridge.stepping.native import function
 
 # These mirror the enums and the structs of tables.h, all of whose fields take 8 bytes.

@@ -14,8 +14,7 @@ from bridge.model.binaries import library
 from bridge.model.fmu import Fmu
 from bridge.scenario.grid import ROUNDING, Grid
 from bridge.scenario.wiring import Member
-from bridge.stepping.fmi.callbacks import FATAL, Halt, Halted
-from bridge.stepping.fmi.callbacks import call_failed as call_failed
+from bridge.stepping.fmi.callbacks import FATAL, Halt, Halted, call_failed
 from bridge.stepping.fmi.clocks import Clocks
 from bridge.stepping.fmi.internals import lenient
 from bridge.stepping.fmi.versions import VERSIONS

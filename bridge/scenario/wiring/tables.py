@@ -126,8 +126,3 @@ class Wiring:
         """The intervention in slots. Holding a variable takes the `actual` signals."""
         steps, legacy = self.grid.steps, self.options.legacy
         return in_slots(intervention, self.handles, self.records, actual, steps, legacy)
-
-    def with_lags(self, lags: Mapping[str, int]) -> "Wiring":
-        """The same wiring, with the lags that were measured for some routes."""
-        measured = {name: self.handles[name]._replace(lag=lag) for name, lag in lags.items()}
-        return attrs.evolve(self, handles={**self.handles, **measured})

@@ -78,12 +78,11 @@ typedef struct {
     CASE(UINT64, uint64_t)
 #define EACH_VALUE for (size_t i = 0; i < call->size; i++)
 
-static inline int transfer(const Call *call, void *values) {
+HOT int transfer(const Call *call, void *values) {
     return fmi_access(&call->entry, call->references, call->n_references, values, call->size);
 }
 
-static inline int get(const Call *call, double *slots, void *raw) {
-    if (call->type == FLOAT64) return transfer(call, slots);
+static int get_converted(const Call *call, double *slots, void *raw) {
     int status = transfer(call, raw);
     switch (call->type) {
 #define FROM(name, type) case name: EACH_VALUE slots[i] = (double)((type *)raw)[i]; break;
@@ -92,6 +91,10 @@ static inline int get(const Call *call, double *slots, void *raw) {
         case BOOL32: EACH_VALUE slots[i] = ((int32_t *)raw)[i] != 0; break;
     }
     return status;
+}
+
+HOT int get(const Call *call, double *slots, void *raw) {
+    return call->type == FLOAT64 ? transfer(call, slots) : get_converted(call, slots, raw);
 }
 
 static inline int set(const Call *call, const double *slots, void *raw) {

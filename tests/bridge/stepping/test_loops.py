@@ -13,7 +13,7 @@ from bridge.errors import CallFailed
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Following, Forcing
 from bridge.scenario.routes import RouteKind, Router
-from bridge.stepping import compiled_loop as extension
+from bridge.stepping import native
 from bridge.stepping.fmi import internals
 from bridge.stepping.runner import Restart, Runner, Shortcuts
 from tests.bridge.rig import Rig, kinds, system_of
@@ -66,8 +66,8 @@ def system(request, tmp_path):
     return system_of(kinds(int(request.param[-1])), tmp_path)
 
 
-def test_the_extension_is_built():
-    assert extension.AVAILABLE
+def test_the_c_library_is_built():
+    assert native.AVAILABLE
 
 
 def test_every_loop_and_shortcut_gives_the_run_of_a_fresh_instance(system):
