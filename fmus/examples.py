@@ -27,6 +27,13 @@ class Example:
     command: str = "explain"
     """The verb that it is meant for."""
 
+    @property
+    def builds(self) -> list[tuple[str, dict[str, int]]]:
+        """Each source with its macros. The earlier release comes last."""
+        if self.earlier_release:
+            return [(self.sources[0], {"RELEASE": release}) for release in (2, 1)]
+        return [(source, {}) for source in self.sources]
+
 
 def _example(summary: str, source: str) -> Example:
     return Example(summary, (source,))
@@ -76,12 +83,9 @@ def _files(name: str, fmi: int) -> dict[str, bytes]:
     from fmus.build import MODELS, build_fmu
 
     example = EXAMPLES[name]
-    defines = {"RELEASE": 2} if example.earlier_release else {}
-    built = [build_fmu(MODELS / source, fmi=fmi, defines=defines) for source in example.sources]
-    files = {path.name: path.read_bytes() for path in built}
-    if example.earlier_release:
-        old = build_fmu(MODELS / example.sources[0], fmi=fmi, defines={"RELEASE": 1})
-        files["old.fmu"] = old.read_bytes()
+    built = [build_fmu(MODELS / source, fmi=fmi, defines=each) for source, each in example.builds]
+    old = {"old.fmu": built.pop().read_bytes()} if example.earlier_release else {}
+    files = {path.name: path.read_bytes() for path in built} | old
     if example.trace:
         files["trace.csv"] = (_ANALYSES / example.trace).read_bytes()
     parts = [_ANALYSES / part for part in (f"{name}.toml", example.shared) if part]

@@ -99,8 +99,12 @@ def pack(common: Path, platform: Platform, target: Target, out: Path) -> Path:
         *target.compiler, *LIBRARY_FLAGS, *sorted((ROOT / _NATIVE).glob("*.c")), "-o", built, "-lm"
     )
     built.rename(library)
-    sources = sorted({source for example in EXAMPLES.values() for source in example.sources})
-    models = [(MODELS / source, {"fmi": fmi}) for source in sources for fmi in (2, 3)]
+    builds = {repr(build): build for example in EXAMPLES.values() for build in example.builds}
+    models = [
+        (MODELS / source, {"fmi": fmi, "defines": defines})
+        for source, defines in builds.values()
+        for fmi in (2, 3)
+    ]
     prebuild(models, target, tree / "fmus" / "prebuilt")
 
     (record,) = tree.glob("*.dist-info/WHEEL")

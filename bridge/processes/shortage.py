@@ -20,6 +20,8 @@ def shortage(error: BaseException) -> Shortage | None:
     """The one line to show for `error`, if it comes from a shortage."""
     if isinstance(error, Shortage):
         return error
+    if isinstance(error.__context__, MemoryError):  # a reader took it for a damaged file
+        error = error.__context__
     number = error.errno if isinstance(error, OSError) else None
     if number in (errno.ENOSPC, errno.EDQUOT):
         file = getattr(error, "filename2", None) or getattr(error, "filename", None)

@@ -30,6 +30,8 @@ from bridge.processes.windows import redirect_output
 
 assert sys.platform == "win32"
 
+_MOST_SPARES = 8
+"""Each holds about 40 MB, and more are needed at once only as a search begins."""
 _EXTENDED_LIMITS, _DIE_ON_UNHANDLED_EXCEPTION, _KILL_ON_JOB_CLOSE = 9, 0x400, 0x2000
 _NO_ERROR_DIALOGS = 0x8003
 _REMOVE_FOLDER = """
@@ -51,7 +53,7 @@ class Spawner:
     """Has the methods of ForkServer. It keeps `spares` processes that have imported `module`."""
 
     def __init__(self, folder: Path, module: str, spares: int) -> None:
-        self._folder, self._module, self._wanted = folder, module, spares
+        self._folder, self._module, self._wanted = folder, module, min(spares, _MOST_SPARES)
         self._lock = threading.Lock()
         self._closed = False
         self._started: dict[int, _Process] = {}

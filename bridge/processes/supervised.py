@@ -14,8 +14,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bridge.errors import InputError
 from bridge.processes.child import PROGRESS_BYTES, Assignment
-from bridge.processes.shortage import naming_shortages
+from bridge.processes.shortage import check_room, naming_shortages
 from bridge.processes.system import Launcher
 
 WORKER = "bridge.processes.worker"
@@ -43,6 +44,12 @@ class Supervisor(contextlib.ExitStack):
             self._launcher = Launcher(self.folder, module, spares)
             stack.callback(self._launcher.close)
             self.push(stack.pop_all())
+
+    def __exit__(self, kind: Any, error: BaseException | None, *more: Any) -> Any:
+        """A file that could not be unpacked into `folder` is not to blame if the disk is full."""
+        if isinstance(error, InputError):
+            self.callback(check_room, self.folder)
+        return super().__exit__(kind, error, *more)
 
     def start(
         self,

@@ -3,6 +3,7 @@
 import errno
 import pickle
 import tempfile
+import zipfile
 
 import pytest
 
@@ -51,6 +52,14 @@ def test_a_full_disk_is_named_where_the_workers_files_are_written(simulator, mon
     monkeypatch.setattr(pickle, "dump", disk_is_full)
     with pytest.raises(ModelError, match=r"^The disk is full"):
         simulator.judge([()], Greedy())
+
+
+def test_a_full_disk_is_not_blamed_on_the_fmu_that_is_unpacked(monkeypatch):
+    fmu = small_model(TWO_INPUTS, "if (m->u > 0.5) abort();")
+    monkeypatch.setattr(zipfile.ZipFile, "open", disk_is_full)
+    monkeypatch.setattr(tempfile, "TemporaryFile", disk_is_full)
+    with pytest.raises(ModelError, match=r"^The disk is full"):
+        Model(fmu)
 
 
 def test_the_command_ends_with_one_line(monkeypatch, capsys):

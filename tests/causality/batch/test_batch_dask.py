@@ -106,6 +106,7 @@ def reading(tmp_path):
     )
     (tmp_path / "tables").mkdir()
     (tmp_path / "tables/gain.txt").write_text("3")
+    os.utime(tmp_path / "tables/gain.txt", (0, 1))
     (tmp_path / "run.csv").write_text("time,u\n0,0\n0.2,0\n")
     analysis = Analysis(
         fmu=small_model(TWO_INPUTS, equations),
@@ -124,7 +125,7 @@ def test_the_cluster_gets_the_declared_files(reading, cluster):
     result = load_result(out / "run.json")
     assert (result.effect_occurred, "files.tables/gain.txt" in result.hashes) == (True, True)
     assert explain_batch(*reading, report=False).outcomes[0].reused
-    if analysis.data_files["tables/gain.txt"].stat().st_atime_ns > trace.stat().st_mtime_ns:
+    if analysis.data_files["tables/gain.txt"].stat().st_atime:  # the file system records reading
         with pytest.raises(InputError, match=r'Add files = \["tables/gain.txt"\]'):
             explain_batch(attrs.evolve(analysis, files=None), trace, out, scheduler=cluster[0])
 
