@@ -18,6 +18,7 @@ from ctypes import c_size_t, wintypes
 from pathlib import Path
 from typing import Any
 
+from bridge.processes import windows
 from bridge.processes.child import (
     Assignment,
     CannotStart,
@@ -26,7 +27,6 @@ from bridge.processes.child import (
     environment,
     python_arguments,
 )
-from bridge.processes.windows import redirect_output
 
 assert sys.platform == "win32"
 
@@ -168,6 +168,6 @@ def serve(handle: str, module: str) -> None:
     with contextlib.suppress(EOFError):
         assignment = connection.recv()
         connection.send_bytes(b"ready")
-        redirect_output(assignment.log)
+        windows.redirect_output(assignment.log)
         carry_out(assignment, connection)
     os._exit(0)
