@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. docs/limits.md lists them."""
+"""Sizes past which input is refused at once. docs/reference/limits.md lists them."""
 
 UNPACKED_BYTES = 8 * 2**30
 """One FMU or SSP package, unpacked."""

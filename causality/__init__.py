@@ -1,7 +1,7 @@
 """Find which variables, during which time intervals, caused the failure of an FMU.
 
-The names here are the public API; docs/python.md describes them. Each is imported on first use,
-so that commands and worker processes start quickly.
+The names here are the public API; docs/reference/python.md describes them. Each is imported on
+first use, so that commands and worker processes start quickly.
 """
 
 import importlib

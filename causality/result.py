@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen(kw_only=True)
 class Result(Findings):
-    """What an analysis found. docs/results.md describes its fields.
+    """What an analysis found. docs/reference/results.md describes its fields.
 
     >>> load_result("result.json").effect_occurred
     True

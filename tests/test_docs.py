@@ -14,7 +14,8 @@ import causality
 from tests.support import example, fmucause
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = ROOT / "docs" / "reference"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def blocks(page, *languages):
@@ -44,7 +45,7 @@ def test_python_examples_run(page, workplace, tmp_path):
 
 
 def test_tutorial_runs_and_prints_what_it_shows(tmp_path):
-    page = ROOT / "docs" / "tutorial.md"
+    page = ROOT / "docs" / "start" / "tutorial.md"
     script = "".join(
         text if language == "sh" else f"cat > crash.toml <<'END'\n{text}END\n"
         for language, text in blocks(page, "sh", "toml")
@@ -70,12 +71,12 @@ def test_readme_shows_the_real_output(workplace):
 
 
 def test_analysis_file_example_runs(workplace):
-    (workplace / "keys.toml").write_text(blocks(ROOT / "docs" / "analysis-file.md", "toml")[0][1])
+    (workplace / "keys.toml").write_text(blocks(REFERENCE / "analysis-file.md", "toml")[0][1])
     assert len(causality.explain(workplace / "keys.toml").causes) == 3
 
 
 def test_every_public_name_is_listed():
-    page = (ROOT / "docs" / "python.md").read_text()
+    page = (REFERENCE / "python.md").read_text()
     assert [name for name in causality.__all__ if f"`{name}" not in page] == []
 
 

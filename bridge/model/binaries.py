@@ -62,7 +62,7 @@ def missing_binary(fmu: Fmu, interface: Interface) -> InputError:
     shown = [f"{n} (x86)" if n == here.short_name and files else n for n in others]
     has = f"has binaries for {listing(shown)} only" if others else "has no binary"
     windows = here.system != "windows" and {"win64", "x86_64-windows"}.intersection(others)
-    elsewhere = " Or run fmucause on Windows, or under Wine: docs/installing.md has the recipe."
+    elsewhere = " Or run fmucause on Windows, or under Wine: see docs/start/installing.md."
     return InputError(
         f"{fmu.path} {has}, and no sources that can be compiled; {wanted} is needed. Export it "
         f"again with a binary for {here.name} or with its sources.{elsewhere if windows else ''}"

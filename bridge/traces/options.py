@@ -29,7 +29,7 @@ def _names(value: Any) -> Any:
 class TraceOptions:
     """The `[trace_options]` table. Whatever is None is worked out from the file.
 
-    docs/traces.md says what each option takes. A wrong value raises `InputError` at once.
+    docs/reference/traces.md says what each option takes. A wrong value raises `InputError` at once.
 
     >>> TraceOptions(separator="tab", time_unit="ms").separator
     '\\t'

@@ -122,7 +122,7 @@ def _patterns(value: Any) -> tuple[str, ...] | None:
 
 
 COUPLINGS = ("direct", "delayed", "0.1")
-"""How FMUs are stepped and coupled. docs/systems.md describes each; the first is the default."""
+"""How FMUs are stepped and coupled. The first is the default; see docs/reference/systems.md."""
 
 _COUPLING = validators.must_be('"direct", "delayed" or "0.1"', lambda value: value in COUPLINGS)
 

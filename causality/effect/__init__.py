@@ -1,4 +1,4 @@
-"""The effect language: what counts as the failure. docs/effects.md is its manual.
+"""The effect language: what counts as the failure. docs/reference/formulas.md is its manual.
 
 Text is parsed into a `Formula`, which `Effect.bind` ties to the time grid of one analysis.
 """

@@ -1,4 +1,4 @@
-"""The records of a result. Its JSON file has the same fields; docs/results.md describes them."""
+"""The records of a result. Its JSON file has the same fields: see docs/reference/results.md."""
 
 import enum
 import hashlib

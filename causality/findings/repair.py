@@ -1,4 +1,4 @@
-"""The records of a repair. Its JSON file has the same fields; docs/fixes.md describes them."""
+"""The records of a repair. Its JSON file has the same fields: see docs/reference/fixes.md."""
 
 import enum
 from collections.abc import Iterable, Mapping

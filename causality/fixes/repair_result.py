@@ -15,7 +15,7 @@ from causality.result import Result, load_result
 
 @attrs.frozen(kw_only=True)
 class Repair(RepairFindings):
-    """What `repair` found. docs/fixes.md describes its fields."""
+    """What `repair` found. docs/reference/fixes.md describes its fields."""
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the JSON file, whole or not at all."""

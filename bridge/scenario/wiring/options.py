@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Options(NamedTuple):
-    """How FMUs are stepped. docs/systems.md compares the values of `coupling`."""
+    """How FMUs are stepped. docs/reference/systems.md compares the values of `coupling`."""
 
     coupling: str = "direct"
     """One of "direct", "delayed" and "0.1"."""

@@ -1,4 +1,4 @@
-"""Random formulas as nested tuples, and docs/effects.md's definitions taken one row at a time."""
+"""Random formulas as nested tuples, and docs/reference/formulas.md taken one row at a time."""
 
 import functools
 import math
