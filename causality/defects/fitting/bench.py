@@ -1,9 +1,10 @@
 """The bench on which hypotheses are run and compared with the recording."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -26,7 +27,17 @@ _HUGE = 1e100
 
 
 class OutOfRuns(Exception):
-    """A batch would have gone beyond `most_runs`."""
+    """A batch would have gone beyond the limit."""
+
+
+class Limits(NamedTuple):
+    """Until when, by time.monotonic, and for how many runs a bench may go on."""
+
+    deadline: float = math.inf
+    runs: float = math.inf
+
+    def after(self, runs: int) -> "Limits":
+        return Limits(self.deadline, self.runs - runs)
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +76,7 @@ class Bench:
         self.simulator = with_routes(problem, routes).simulator(
             [*effect, *recording.names, *shown], reference_loop=reference_loop
         )
-        self.most_runs = math.inf
+        self._most_runs = math.inf
         self.index = {name: row for row, name in enumerate(self.simulator.names)}
         self.recorded = [self.index[name] for name in recording.names]
         self._plain: dict[Hypothesis, Run] = {Hypothesis(): self.simulator.actual_run}
@@ -87,6 +98,17 @@ class Bench:
 
     def __exit__(self, *_: object) -> None:
         self.simulator.close()
+
+    @contextlib.contextmanager
+    def within(self, limits: Limits) -> Iterator[None]:
+        """Inside, a batch beyond the limits raises OutOfTime or OutOfRuns."""
+        self.simulator.stop_at(limits.deadline)
+        self._most_runs = limits.runs
+        try:
+            yield
+        finally:
+            self.simulator.stop_at(math.inf)
+            self._most_runs = math.inf
 
     @functools.cached_property
     def targets(self) -> list[Target]:
@@ -124,6 +146,20 @@ class Bench:
     def trial(self, hypothesis: Hypothesis) -> Trial:
         return self.trials([hypothesis])[0]
 
+    def rebased(self, hypothesis: Hypothesis) -> Trial:
+        """The trial with each computed normal course taken anew, after the changes before it."""
+        done = Hypothesis(hypothesis.initial)
+        for change in hypothesis.changes:
+            target = change.target
+            if target.computed and math.isfinite((base := self.plant(done)).misfit):
+                change = attrs.evolve(change, normal=self.normal(target.name, target.route, base))
+            done = done.plus(change)
+        return self.trial(done)
+
+    def plant(self, hypothesis: Hypothesis) -> Trial:
+        """The trial without the faults of sensors."""
+        return self.trial(_plant(hypothesis))
+
     def fresh(self, hypothesis: Hypothesis) -> Trial:
         """The trial on a new process, which nothing that ran before can have touched."""
         (run,) = self.simulator.run([self.intervention(hypothesis)], fresh=True)
@@ -134,7 +170,7 @@ class Bench:
         plants = [_plant(each) for each in hypotheses]
         runs = {plant: self._plain[plant] for plant in plants if plant in self._plain}
         new = [plant for plant in dict.fromkeys(plants) if plant not in runs]
-        if self.simulator.runs + len(new) > self.most_runs:
+        if self.simulator.runs + len(new) > self._most_runs:
             raise OutOfRuns
         runs |= zip(new, self.simulator.run([self.intervention(p) for p in new]), strict=True)
         if plants and plants[-1] != hypotheses[-1]:

@@ -12,7 +12,7 @@ from bridge.errors import InputError, ModelError
 from bridge.processes.pool import OutOfTime
 from bridge.scenario.routes import Route
 from causality.analysis.problem import Problem
-from causality.defects.fitting.bench import Bench, OutOfRuns, Trial, prove_shortcuts
+from causality.defects.fitting.bench import Bench, Limits, OutOfRuns, Trial, prove_shortcuts
 from causality.defects.fitting.conclusion import Conclusion
 from causality.defects.fitting.recording import FEWEST_SAMPLES, Recording
 from causality.defects.fitting.rivals import earlier_start, other_solvers
@@ -23,7 +23,7 @@ from causality.findings.defect import Defect
 from causality.findings.fit import Fit, Match
 
 _STOPS = {OutOfTime: "time_budget", OutOfRuns: "max_simulations", KeyboardInterrupt: "interrupt"}
-_LAST_RUNS = 20
+_LAST_RUNS = 30
 """What is kept of max_simulations for the records."""
 
 
@@ -59,24 +59,29 @@ def fit(problem: Problem, began: float | None = None) -> Fitted:
             f"the trace has no output of the model with {FEWEST_SAMPLES} samples or more, so "
             "there is nothing to fit. Record an output, or map its column in [columns]."
         )
+    search = problem.analysis.search
+    limits = Limits(
+        (began or time.monotonic()) + (search.time_budget or math.inf),
+        (search.max_simulations or math.inf) - _LAST_RUNS,
+    )
     with threadpool_limits(1, "blas"):  # the matrices are small, and the cores are taken
         with Bench(problem, recording, Unknowns.none(problem)) as plain:
             if plain.matches(plain.model):
                 return _records([Conclusion.of(plain, plain.model)], matched=True)
-        fitted, runs = _from_its_own_start(problem, plain.unknowns.routes)
-        fitted = fitted or _explained(problem, recording, began or time.monotonic())
+        fitted, runs = _from_its_own_start(problem, plain.unknowns.routes, limits)
+        fitted = fitted or _explained(problem, recording, limits.after(runs + plain.simulator.runs))
     return attrs.evolve(fitted, simulations=fitted.simulations + plain.simulator.runs + runs)
 
 
-def _explained(problem: Problem, recording: Recording, began: float) -> Fitted:
+def _explained(problem: Problem, recording: Recording, limits: Limits) -> Fitted:
     unknowns = Unknowns.of(problem, recording.names)
     with Bench(problem, recording, unknowns) as bench:
         bench.simulator.runs += unknowns.runs
-        matching, closest, stopped_by = _search(bench, began)
+        matching, closest, stopped_by = _search(bench, limits)
         conclusions = [Conclusion.of(bench, each) for each in matching or [closest]]
         fitted = attrs.evolve(_records(conclusions, bool(matching)), stopped_by=stopped_by)
     if fitted.fit.match is not Match.MODEL and not stopped_by:
-        fitted = _unless_the_solver_errs(fitted, conclusions[0])
+        fitted = _unless_the_solver_errs(fitted, conclusions[0], limits)
     if len(fitted.defects) > 1 and not stopped_by:
         names, runs = separating_signals(bench, [c.fitted.hypothesis for c in conclusions])
         record = attrs.evolve(fitted.fit, separating=names)
@@ -84,10 +89,12 @@ def _explained(problem: Problem, recording: Recording, began: float) -> Fitted:
     return fitted
 
 
-def _from_its_own_start(problem: Problem, routes: Sequence[Route]) -> tuple[Fitted | None, int]:
+def _from_its_own_start(
+    problem: Problem, routes: Sequence[Route], limits: Limits
+) -> tuple[Fitted | None, int]:
     """The result, if the recording is the later part of a healthy run; and the runs it took."""
     runs = 0
-    for other in earlier_start(problem, routes):
+    for other in earlier_start(problem, routes, limits):
         runs = other.bench.simulator.runs
         if other.matches:
             bench, signals = other.bench, other.healthy.run.signals
@@ -105,27 +112,22 @@ def _from_its_own_start(problem: Problem, routes: Sequence[Route]) -> tuple[Fitt
     return None, runs
 
 
-def _search(bench: Bench, began: float) -> tuple[list[Trial], Trial, str | None]:
+def _search(bench: Bench, limits: Limits) -> tuple[list[Trial], Trial, str | None]:
     """The trials that match on fresh instances, the closest, and what stopped the search."""
     simulator, selection = bench.simulator, Selection(bench)
-    settings = bench.problem.analysis.search
-    simulator.stop_at(began + (settings.time_budget or math.inf))
-    bench.most_runs = (settings.max_simulations or math.inf) - _LAST_RUNS
     try:
-        simulator.check_deterministic()
-        prove_shortcuts(bench)
-        while not _confirmed(bench, matching := selection.run()):
-            if not simulator.drop_shortcuts():
-                raise ModelError(
-                    "The model is not deterministic: a fitted run came out differently when it "
-                    "was repeated. Give its random numbers a fixed seed."
-                )
-            selection = Selection(bench)
+        with bench.within(limits):
+            simulator.check_deterministic()
+            prove_shortcuts(bench)
+            while not _confirmed(bench, matching := selection.run()):
+                if not simulator.drop_shortcuts():
+                    raise ModelError(
+                        "The model is not deterministic: a fitted run came out differently when "
+                        "it was repeated. Give its random numbers a fixed seed."
+                    )
+                selection = Selection(bench)
     except (OutOfTime, OutOfRuns, KeyboardInterrupt) as stop:
         return selection.so_far(), selection.closest, _STOPS[type(stop)]
-    finally:
-        simulator.stop_at(math.inf)
-        bench.most_runs = math.inf
     return matching, selection.closest, None
 
 
@@ -150,11 +152,11 @@ def _records(conclusions: list[Conclusion], matched: bool) -> Fitted:
     )
 
 
-def _unless_the_solver_errs(fitted: Fitted, best: Conclusion) -> Fitted:
+def _unless_the_solver_errs(fitted: Fitted, best: Conclusion, limits: Limits) -> Fitted:
     """No defect where the model alone fits as well under another solver."""
     bench, recording = best.bench, best.bench.recording
     runs, doubts = fitted.simulations, list[str]()
-    for other in other_solvers(bench.problem, bench.unknowns.routes):
+    for other in other_solvers(bench, Limits(limits.deadline, limits.after(runs).runs / 2)):
         runs += other.bench.simulator.runs
         if other.bench.recording.count != recording.count:
             continue

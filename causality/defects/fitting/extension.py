@@ -2,6 +2,7 @@
 
 import math
 
+import attrs
 import numpy as np
 
 from causality.defects.fitting.bench import Bench, Trial
@@ -34,8 +35,9 @@ class Extension:
         self._slopes = start_slopes(bench, base) if base.hypothesis.initial else None
         self._onset = min(bench.onsets(base).values(), default=0.0)
         changed = {change.target: change.normal for change in base.hypothesis.changes}
+        plant = bench.plant(base.hypothesis) if changed else base
         self._normals = {
-            each: changed[each] if each in changed else bench.normal(each.name, each.route, base)
+            each: changed[each] if each in changed else bench.normal(each.name, each.route, plant)
             for each in bench.targets
         }
         self._best: dict[Target, Trial] = {}
@@ -48,6 +50,8 @@ class Extension:
         screen = Screen(self._bench, self._base, self._slopes)
         for target in self._normals:
             self._guess(target, screen)
+        for target in self._normals:
+            self._guess_from_its_recording(target)
         for target in self._ranked()[:_PURSUED]:
             self._keep(self._improve(self._best[target]))
         if not self._best:
@@ -74,6 +78,15 @@ class Extension:
             self._flat.add(target)
             guesses = self._scan(target)
         self._try(guesses)
+
+    def _guess_from_its_recording(self, target: Target) -> None:
+        """What fits as a fault of its sensor may be the variable's own departure."""
+        if target.route and not target.whole_run:
+            seen = [t.hypothesis.latest for s, t in self._best.items() if s.name == target.name]
+            normal = self._normals[target]
+            self._try(
+                [attrs.evolve(c, target=target, normal=normal) for c in seen if not c.target.route]
+            )
 
     def _throughout(self, target: Target) -> list[Change]:
         """Other values for the whole run. A rhythm has many local fits, so there are several."""
@@ -171,15 +184,17 @@ class Extension:
         if target.whole_run:
             return
         normal, steps = self._normals[target], leader.steps
-        if target in self._flat:
-            trial = self._try(self._levels(target, steps.start, steps.stop))
-        else:
+        guesses = self._levels(target, steps.start, steps.stop)
+        if leader.target in self._flat and target.route and target not in self._flat:
+            guesses += self._scan(target, every=2)  # it may act through the same switch
+        if (trial := self._try(guesses)) and trial is self._best[target]:
+            self._keep(self._descend(move_edges(self._bench, trial)))
+        if target not in self._flat:
             none = Change(target, Shape.OFFSET, steps.start, steps.stop, (0.0,), normal)
-            guesses = [self._base.hypothesis.plus(none.reshaped(s)) for s in shapes(target, normal)]
-            trials = [self._descend(each, edges=False) for each in self._bench.trials(guesses)]
-            trial = self._bench.best([], *trials)
-        if trial and trial.misfit <= self._best[target].misfit:
-            self._keep(self._improve(trial))
+            starts = [self._base.hypothesis.plus(none.reshaped(s)) for s in shapes(target, normal)]
+            trials = [self._descend(each, edges=False) for each in self._bench.trials(starts)]
+            if (trial := self._bench.best([], *trials)).misfit <= self._best[target].misfit:
+                self._keep(self._descend(trial))
 
     def _finish(self, trial: Trial) -> Trial:
         """Every shape, exact edges, and no edge that does not pay."""

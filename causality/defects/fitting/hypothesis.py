@@ -93,7 +93,7 @@ class Change:
     def unit(self) -> float:
         """The size of a moderate change to one of `values`."""
         usual = self.normal[self.steps.start : self.steps.stop]
-        size = max(float(np.abs(self.course() - usual).max()), 0.05 * self.target.scale)
+        size = max(float(np.abs(self.course() - usual).max()), 0.25 * self.target.scale)
         return size / (float(np.abs(usual).max()) or 1.0) if self.shape is Shape.GAIN else size
 
     @property

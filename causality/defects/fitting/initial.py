@@ -25,21 +25,24 @@ def fit_initial_state(bench: Bench) -> tuple[Trial, Trial]:
     """
     whole = early = bench.model
     longest, margin = -np.inf, _AT_ONCE * bench.grid.steps
-    for guess in _guesses(bench):
+    in_doubt = start_in_doubt(bench)
+    own = Hypothesis(tuple(start_scales(bench)[0].tolist()))
+    for guess in _guesses(bench) if in_doubt and bench.starts else [bench.trial(own)]:
         trial = guess
         for part in _HORIZONS:
             horizon = part * bench.grid.steps
             if matched_until(bench, trial) <= horizon:
-                trial = descend(bench, trial, until=horizon, fine=True)
+                trial = descend(bench, trial, until=horizon)
             matched = matched_until(bench, trial)
             if matched > longest + margin:
                 early, longest = trial, matched
             whole = bench.best([], whole, trial)
         if bench.matches(trial):
             return (fitted := descend(bench, trial, fine=True)), fitted
-    in_doubt = starts_late(bench.problem) or departs_at_once(bench)
     if in_doubt and 0 < len(bench.starts) <= _SWARM_DIMENSIONS:
-        whole = descend(bench, _swarm(bench, whole), fine=True)
+        whole = _swarm(bench, whole)
+    if in_doubt:
+        whole = descend(bench, whole, fine=True)
     return whole, whole if matched_until(bench, whole) > longest + margin else early
 
 
@@ -69,8 +72,6 @@ def matched_until(bench: Bench, trial: Trial) -> float:
 
 def _guesses(bench: Bench) -> list[Trial]:
     """Of the states that the model passes through, the best for the beginning and for the whole."""
-    if not bench.starts:
-        return []
     own, _ = start_scales(bench)
     courses = _courses(bench)
     rows = np.linspace(0, bench.grid.steps, _BORROWED).astype(np.int64)
@@ -95,3 +96,8 @@ def _guesses(bench: Bench) -> list[Trial]:
 def departs_at_once(bench: Bench) -> bool:
     """Whether the model differs from the recording from its start."""
     return matched_until(bench, bench.model) <= _AT_ONCE * bench.grid.steps
+
+
+def start_in_doubt(bench: Bench) -> bool:
+    """Whether anything suggests that the recording starts from another state than the model."""
+    return starts_late(bench.problem) or departs_at_once(bench)

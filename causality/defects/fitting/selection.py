@@ -60,7 +60,7 @@ class Selection:
     def _bases(self, early: Trial) -> list[Trial]:
         """The model from its own and from the fitted initial state, the likelier first."""
         bench = self._bench
-        if early is bench.model:
+        if not early.hypothesis.initial:
             return [early]
         if departs_at_once(bench):
             return [early, bench.model]
@@ -90,7 +90,7 @@ class Selection:
         found = self._extend(leader)
         for _ in leader.hypothesis.changes if found else ():
             best = min(map(self._rejudged, found), key=self._bench.score).hypothesis
-            found += self._extend(self._bench.trial(best.minus(best.changes[0])))
+            found += self._extend(self._bench.rebased(best.minus(best.changes[0])))
         return found
 
     def _extend(self, base: Trial) -> list[Trial]:
@@ -128,11 +128,11 @@ class Selection:
         bench = self._bench
         for change in trial.hypothesis.changes:
             if len(trial.hypothesis.changes) > 1 or trial.hypothesis.initial:
-                less = descend(bench, bench.trial(trial.hypothesis.minus(change)), fine=True)
+                less = descend(bench, bench.rebased(trial.hypothesis.minus(change)), fine=True)
                 if bench.matches(less):
                     return self._simplest(less)
         if trial.hypothesis.initial:
-            own = bench.trial(Hypothesis((), trial.hypothesis.changes))
+            own = bench.rebased(Hypothesis((), trial.hypothesis.changes))
             own = descend(bench, own, fine=True, edges=False)
             if self._rank(own) < self._rank(trial) and bench.matches(own):
                 return own
