@@ -7,17 +7,18 @@ import contextlib
 import enum
 import itertools
 import os
-from collections import deque
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from bridge.processes.supervised import OUR_FOLDER
 
-COPIED_BYTES, COPIED_ENTRIES = 32 * 2**20, 1000
-"""With these, the copies of one worker take about a tenth of a second at most."""
+COPIED_BYTES, COPIED_ENTRIES = 32 * 2**20, 250
+"""With these, the copies of one worker take about a tenth of a second at most on ext4."""
 _LEVELS_ABOVE = 2
 """So that a path such as ../../tables/map.txt is found."""
+
+_Listing = list[os.DirEntry[str]]
 
 
 class Kind(enum.Enum):
@@ -60,7 +61,7 @@ def lay_out(folder: Path | None, data_files: Iterable[Path] = ()) -> Layout:
     entries = {
         each.path: Entry(Kind.LINK, each.path)
         for parent in folders - {home}
-        for each in _listing(parent, COPIED_ENTRIES) or ()
+        for each in _listing(parent, None if home in parent.parents else COPIED_ENTRIES) or ()
     }
     entries |= _content(home)
     entries |= {str(file): Entry(Kind.COPY, str(file), declared=True) for file in declared}
@@ -71,21 +72,21 @@ def lay_out(folder: Path | None, data_files: Iterable[Path] = ()) -> Layout:
 
 
 def _content(home: Path) -> dict[str, Entry]:
-    """The nearest folders are entered, and the smallest files copied, while the limits allow."""
+    """The nearest and smallest folders are entered, and the smallest files copied."""
     entries: dict[str, Entry] = {}
     sizes: dict[str, int] = {}
-    waiting = deque(_listing(home) or ())
-    while waiting:
-        each, kind = waiting.popleft(), Kind.LINK
-        with contextlib.suppress(OSError):
-            if each.is_file():
-                sizes[each.path] = each.stat().st_size
-            elif each.is_dir() and not each.name.startswith("."):  # such as .git and .venv
-                inside = _listing(each.path, max(0, COPIED_ENTRIES - len(entries) - len(waiting)))
-                if inside is not None:
-                    waiting += inside
-                    kind = Kind.FOLDER
-        entries[each.path] = Entry(kind, each.path)
+    level = _listing(home) or []
+    top = len(level)
+    while level:
+        listings = {}
+        for each in level:
+            entries[each.path] = Entry(Kind.LINK, each.path)
+            with contextlib.suppress(OSError):
+                if each.is_file():
+                    sizes[each.path] = each.stat().st_size
+                elif each.is_dir() and not each.name.startswith("."):  # such as .git and .venv
+                    listings[each.path] = _listing(each.path, COPIED_ENTRIES)
+        level = _enter(listings, entries, room=COPIED_ENTRIES + top - len(entries))
     room = COPIED_BYTES
     for path in sorted(sizes, key=sizes.__getitem__)[:COPIED_ENTRIES]:
         room -= sizes[path]
@@ -94,7 +95,18 @@ def _content(home: Path) -> dict[str, Entry]:
     return entries
 
 
-def _listing(folder: Path | str, most: int | None = None) -> list[os.DirEntry[str]] | None:
+def _enter(listings: dict[str, _Listing | None], entries: dict[str, Entry], room: int) -> _Listing:
+    """Mark the folders that there is `room` for. Returns what they hold."""
+    inside: _Listing = []
+    small = {path: found for path, found in listings.items() if found is not None}
+    for path in sorted(small, key=lambda path: len(small[path])):
+        if len(inside) + len(small[path]) <= room:
+            entries[path] = Entry(Kind.FOLDER, path)
+            inside += small[path]
+    return inside
+
+
+def _listing(folder: Path | str, most: int | None = None) -> _Listing | None:
     """What a folder holds, but for our own. None if that is more than `most`, or unreadable."""
     try:
         with os.scandir(folder) as entries:

@@ -20,7 +20,7 @@ from bridge.processes.shortage import check_room, naming_shortages
 from bridge.processes.system import Launcher
 
 WORKER = "bridge.processes.worker"
-OUR_FOLDER = re.compile(r"fmucause-\w{8}")
+OUR_FOLDER = re.compile(r"fmucause-\w{8}\.tmp")
 """The name of a supervisor's folder."""
 
 _LOG_BYTES = 4000
@@ -39,7 +39,7 @@ class Supervisor(contextlib.ExitStack):
         self._numbers = itertools.count()
         self._lock = threading.Lock()
         with naming_shortages(), contextlib.ExitStack() as stack:
-            self.folder = Path(tempfile.mkdtemp(prefix="fmucause-")).absolute()
+            self.folder = Path(tempfile.mkdtemp(".tmp", "fmucause-")).absolute()
             stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
             self._launcher = Launcher(self.folder, module, spares)
             stack.callback(self._launcher.close)

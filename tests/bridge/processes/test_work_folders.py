@@ -88,6 +88,16 @@ def test_a_declared_file_is_copied_whatever_the_limits(fmu, home, tmp_path, monk
     assert contents(tmp_path) == before
 
 
+def test_a_large_folder_is_linked_and_leaves_room_for_a_small_one(home, monkeypatch):
+    monkeypatch.setattr(layout, "COPIED_ENTRIES", 5)
+    (home / "logs").mkdir()
+    for number in range(4):
+        (home / f"logs/{number}.txt").write_text("a long run")
+    kinds = {name: entry.kind.name for name, entry in layout.lay_out(home).entries.items()}
+    assert kinds["project/analyses/logs"] == "LINK"
+    assert kinds["project/analyses/maps/höhe/k.txt"] == "COPY"
+
+
 def test_what_an_fmu_writes_in_each_run_does_not_pile_up(fmu, home):
     context = {"source": "gain.txt", "target": "log.txt", "kilobytes": 1024}
     with (

@@ -3,11 +3,11 @@
 import sys
 
 if sys.platform == "win32":
-    from bridge.processes import windows as _system
-    from bridge.processes.spawner import Spawner as Launcher
+    from bridge.processes.system import windows as _system
+    from bridge.processes.system.spawner import Spawner as Launcher
 else:
-    from bridge.processes import posix as _system
-    from bridge.processes.forkserver import ForkServer as Launcher
+    from bridge.processes.system import posix as _system
+    from bridge.processes.system.forkserver import ForkServer as Launcher
 
 __all__ = ["Launcher"]
 

@@ -18,7 +18,6 @@ from ctypes import c_size_t, wintypes
 from pathlib import Path
 from typing import Any
 
-from bridge.processes import windows
 from bridge.processes.child import (
     Assignment,
     CannotStart,
@@ -27,6 +26,7 @@ from bridge.processes.child import (
     environment,
     python_arguments,
 )
+from bridge.processes.system import windows
 
 assert sys.platform == "win32"
 

@@ -28,8 +28,8 @@ from bridge.processes.child import (
     environment,
     python_arguments,
 )
-from bridge.processes.posix import redirect_output
 from bridge.processes.shortage import shortage
+from bridge.processes.system.posix import redirect_output
 
 assert sys.platform != "win32"
 
