@@ -7,6 +7,7 @@ from pathlib import Path
 import attrs
 
 from bridge.errors import InputError, unreadable
+from bridge.model.archive import is_package
 from causality.analysis.normal_settings import Normal
 from causality.analysis.settings import Analysis
 from causality.analysis.trace_files import find_traces
@@ -53,12 +54,12 @@ def _paths(given: NormalLike | None) -> list[Path]:
 
 def _is_model(path: Path) -> bool:
     manifests = (path / "modelDescription.xml", path / "SystemStructure.ssd")
-    return path.suffix.lower() in (".fmu", ".ssp") or any(map(os.path.isfile, manifests))
+    return path.suffix.lower() in (".fmu", ".ssp", ".ssd") or any(map(os.path.isfile, manifests))
 
 
 def _with_model(analysis: Analysis, normal: Normal, model: Path, *, alone: bool) -> Normal:
     """In a system, an FMU replaces the members that have its name, or whose file has."""
-    if analysis.fmus and model.suffix.lower() != ".ssp":
+    if analysis.fmus and not is_package(model):
         members = [n for n, file in analysis.fmus.items() if model.stem in (n, file.stem)]
         if not members:
             raise InputError(

@@ -11,7 +11,7 @@ from causality.defects.normal.courses import Course
 from causality.defects.roots.restoring import Restorer
 
 _BLOCKED = 0.5
-"""Holding one link comes before another if it takes at least this part of that one's change."""
+"""By judgement: a link blocks another if holding it leaves less than this of the other's change."""
 
 
 def chain_of(restorer: Restorer, actual: Course, witness: Intervention, run: Run) -> list[str]:
@@ -36,22 +36,20 @@ def chain_of(restorer: Restorer, actual: Course, witness: Intervention, run: Run
     restored = restorer.signals(run)
 
     def blocks(first: str, second: str) -> bool:
-        return _change(held_runs[first], actual, second) < _BLOCKED * _change(
-            restored, actual, second
-        )
+        left = _change(held_runs[first], actual, second)
+        return left < _BLOCKED * _change(restored, actual, second)
 
-    def place(name: str) -> tuple[int, int]:
-        return sum(blocks(other, name) for other in held_runs if other != name), first_change[name]
+    def order(name: str) -> tuple[int, int]:
+        """Of links that change in the same row, the one that fewer others block comes first."""
+        return first_change[name], sum(blocks(other, name) for other in held_runs if other != name)
 
-    links = sorted(held_runs, key=lambda name: (first_change[name], place(name)))
+    def is_feedback(name: str) -> bool:
+        """What only follows the effect's own signals is no way to them."""
+        return any(blocks(end, name) and not blocks(name, end) for end in ends if end in held_runs)
+
     last = max((first_change[name] for name in ends), default=actual.last_row)
-    links = [name for name in links if name not in ends and first_change[name] <= last]
-    # What only follows the effect's own signals is feedback, and no way to them.
-    links = [
-        n
-        for n in links
-        if not any(blocks(e, n) and not blocks(n, e) for e in ends if e in held_runs)
-    ]
+    links = [name for name in held_runs if name not in ends and first_change[name] <= last]
+    links = sorted((name for name in links if not is_feedback(name)), key=order)
     return [*own, *links, *sorted(ends, key=first_change.__getitem__)]
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.arrays import Floats
-from causality.defects.least_sets import Score, least_set, least_sets
+from causality.defects.least_sets import Score, Test, least_sets
 from causality.defects.normal.courses import UNKNOWN, Course, NormalRuns
 from causality.defects.normal.stretches import Stretch
 from causality.defects.roots.isolation import Root
@@ -28,7 +28,7 @@ class Restoration(NamedTuple):
 
     @property
     def variables(self) -> set[str]:
-        return {each.variable for each in self.stretches}
+        return _variables(self.stretches)
 
 
 def find_defects(
@@ -58,10 +58,22 @@ def _least_restorations(
         stretches = [each for name in names for each in where[name]]
         if not by_stretch([trimmed := trim(stretches)])[0].fails:
             stretches = trimmed
-        defect = Restoration(least_set(stretches, by_stretch), course)
+        defect = Restoration(_those_that_matter(stretches, by_stretch), course)
         if not any(each.variables <= defect.variables for each in found):
             found.append(defect)
             yield defect
+
+
+def _those_that_matter(stretches: Sequence[Stretch], test: Test[Stretch]) -> list[Stretch]:
+    """Those that are in some least set. Of two bursts that add up to the effect, both are."""
+    sets = list(least_sets(stretches, test, _TRIES))
+    alike = [each for each in sets if _variables(each) == _variables(sets[0])]
+    union = [stretch for stretch in stretches if any(stretch in each for each in alike)]
+    return sets[0] if test([union])[0].fails else union
+
+
+def _variables(stretches: Sequence[Stretch]) -> set[str]:
+    return {each.variable for each in stretches}
 
 
 def own_departure_matters(

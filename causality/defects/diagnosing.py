@@ -17,6 +17,7 @@ from causality.defects.normal.observations import first_rows, observations
 from causality.defects.normal.reach import all_forceable, only_states
 from causality.findings.defect import Band, Defect, Diagnosis, Outcome
 from causality.findings.series import Series, thinned
+from causality.tables import counted
 
 
 class Diagnosed(NamedTuple):
@@ -139,4 +140,11 @@ def _summed_up(
         first_departures=first,
         bands=bands,
     )
-    return Diagnosed(defects, diagnosis, routes, signals, tuple(pair.warnings), stopped_by)
+    warnings = list(pair.warnings)
+    if normal.failing_in_model and not defects:
+        warnings.append(
+            f"The model fails under the inputs of {counted(normal.failing_in_model, 'run')} that "
+            "passed, so it differs from what was recorded. If you have the earlier model or its "
+            "parameters, add them to [normal]."
+        )
+    return Diagnosed(defects, diagnosis, routes, signals, tuple(warnings), stopped_by)

@@ -25,7 +25,7 @@ class Examination:
     def __init__(self, problem: Problem, actual: Course, normal: NormalRuns) -> None:
         self._actual, self._normal = actual, normal
         self.departing = Departing(problem, actual, normal)
-        self.ranking = Ranking(actual, normal, list(problem.suspects))
+        self.ranking = Ranking(actual, normal, problem.suspects)
 
     def run(self, budget: Budget) -> None:
         if not self.departing.suspects:

@@ -1,6 +1,6 @@
 """Restorations as the records of defects, ranked by how much of the run returns to normal."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -8,6 +8,7 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.scenario.run import Run
+from causality.analysis.suspects import Endogenous
 from causality.causes.conversion import is_direct
 from causality.defects.chain import chain_of
 from causality.defects.conversion import as_defect
@@ -31,7 +32,9 @@ class _Rank(NamedTuple):
 class Ranking:
     """The defects found so far."""
 
-    def __init__(self, actual: Course, normal: NormalRuns, suspects: Sequence[str]) -> None:
+    def __init__(
+        self, actual: Course, normal: NormalRuns, suspects: Mapping[str, Endogenous]
+    ) -> None:
         self._actual, self._normal, self._suspects = actual, normal, suspects
         self._ranked: list[tuple[_Rank, Defect]] = []
 
@@ -53,14 +56,20 @@ class Ranking:
             return  # it lay within the noise of the limit
         restored = self._restored_course(restorer, found, run)
         remaining = self._remaining(restorer, roots, found, restored)
-        matters = len(roots) == 1 or own_departure_matters(restorer, actual, roots, found)
+        # An input may only make up for a change of the model that is out of reach.
+        computed = [name for name in found.variables if problem.suspects[name].route.holdable]
+        in_doubt = self._normal.failing_in_model > 0 and not computed
+        has_no_rival = len(roots) == 1 and not in_doubt
+        matters = has_no_rival or own_departure_matters(restorer, actual, roots, found)
+        if in_doubt and not matters:
+            return
         rank = _Rank(not matters, remaining, len(found.variables))
         defect = as_defect(restorer, actual, found)
         defect = attrs.evolve(
             defect,
             chain=defect.variables,
             remaining=round(remaining, 6),
-            direct=any(is_direct(problem, name) for name in defect.variables),
+            direct=any(is_direct(problem, name) for name in computed),
             earlier=self._earlier(restorer, found, restored),
         )
         self._ranked.append((rank, defect))  # so that it is kept if a limit stops the rest

@@ -63,20 +63,23 @@ def _fault(pair: Pair, defect: Defect) -> str | None:
 def _not_as_recorded(pair: Pair, problem: Problem, defect: Defect) -> str | None:
     if not pair.normal:
         return "the effect occurs in the normal run too"
+    steps = problem.grid.steps
     for part, edge in zip(defect.slices, defect.edges, strict=True):
         route = problem.suspects[part.variable].route
         if not pair.actual.has(route):
             return f'the normal model has no "{part.variable}"'
         first = (problem.grid.row(part.start) or 0) + len(edge.before)
-        rows = np.minimum(first + np.arange(len(part.time)), problem.grid.steps)
+        rows = np.minimum(first + np.arange(len(part.time)), steps)
         band = pair.normal.band(route)
-        slack, alternative = _ROUNDING * band.scale, np.array(part.alternative)
-        if not np.all(
-            (band.low[rows] - slack <= alternative) & (alternative <= band.high[rows] + slack)
-        ):
+        slack, alternative = _ROUNDING * band.scale, [*edge.before, *part.alternative, edge.after]
+        with_edges = np.minimum(first - len(edge.before) + np.arange(len(alternative)), steps)
+        normal = np.clip(alternative, band.low[with_edges], band.high[with_edges])
+        if not np.allclose(alternative, normal, 0, slack):
             return f'the alternative for "{part.variable}" is not its normal course'
         if not np.allclose(
             part.actual, pair.actual.of(route)[rows], _ROUNDING, slack, equal_nan=True
         ):
             return f'the actual values of "{part.variable}" are not those of the actual run'
+        if np.array_equal(part.actual, part.alternative):
+            return f'"{part.variable}" does not depart from normal'
     return None

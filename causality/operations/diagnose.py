@@ -81,10 +81,26 @@ def diagnose_on(
         result = plain_result(plain, simulator, comparison, verdict)
         if comparison and not (reproduced and analysis.normal):
             result = _fitted(problem, simulator, result, began, reproduced=reproduced)
+    if restarted := _from_fitted_state(analysis, result):
+        again = diagnose_on(model, restarted, progress, began)
+        return attrs.evolve(again, simulations=again.simulations + result.simulations)
     if reproduced and result.complete and result.verdict is Verdict.NO_DEFECT_FOUND:
         result = attrs.evolve(result, warnings=(*result.warnings, *warnings))
         result = _against_normal(problem, result, Budget(analysis.search, began, progress))
     return attrs.evolve(result, command="diagnose", seconds=round(time.monotonic() - began, 3))
+
+
+def _from_fitted_state(analysis: Analysis, result: Result) -> Analysis | None:
+    """Where a recording only starts in another state: the analysis that starts there."""
+    normal, fit = analysis.normal, result.fit
+    if not (normal and fit and result.complete and result.verdict is Verdict.NO_DEFECT_FOUND):
+        return None
+    state = fit.best.initial_state
+    if fit.match is Match.NONE or fit.best.departures or state.keys() <= analysis.parameters.keys():
+        return None
+    if normal.defaults:  # the simulated normal starts there too
+        normal = attrs.evolve(normal, parameters={**state, **normal.parameters})
+    return attrs.evolve(analysis, parameters={**analysis.parameters, **state}, normal=normal)
 
 
 def _against_normal(problem: Problem, result: Result, budget: Budget) -> Result:

@@ -19,6 +19,7 @@ from causality.defects.normal.reach import (
     with_suspects,
 )
 from causality.defects.normal.recorded import MOST_RUNS, PassingRuns
+from causality.defects.normal.redeclared import as_given, can_take, computed_in
 from causality.defects.normal.simulated import in_words, normal_analysis, pose_normal
 from causality.findings.defect import Diagnosis, Outcome
 from causality.tables import counted
@@ -76,11 +77,14 @@ def _compare(problem: Problem, other: Problem, source: Source, budget: Budget) -
     names = [name for name in watched(problem, suspects, kept_runs) if is_shared(name)]
     forceable = {**all_forceable(problem.model.system), **suspects}
     given = [n for n, each in forceable.items() if is_shared(n) and not each.route.holdable]
+    computed = computed_in(other, [forceable[name].route for name in given])
+    names = [*dict.fromkeys([*names, *(route.variable.name for route in computed)])]
 
     actual = _observe(problem, names, given, budget)
     warnings, passed_over = [], list[str]()
     if source.traces:
-        passing = PassingRuns(with_suspects(other, only_states(other.suspects)), names, given)
+        plain = with_suspects(other, only_states(other.suspects))
+        passing = PassingRuns(plain, names, given, normal_model=source.settings.simulated)
         with _about_normal():
             normal = passing.read(source.traces)
         budget.other_runs += passing.simulations
@@ -93,6 +97,10 @@ def _compare(problem: Problem, other: Problem, source: Source, budget: Budget) -
             course = _observe(other, names, given, budget, passing=True)
         normal, count = NormalRuns([course], problem=other) if course else None, 0
         words = in_words(source.settings)
+    if normal:
+        normal = as_given(normal, computed)
+        able = {name: each for name, each in suspects.items() if can_take(each.route, normal)}
+        problem = with_suspects(problem, able)
     diagnosis = Diagnosis(
         outcome=Outcome.UNEXPLAINED if normal else Outcome.NORMAL_FAILS,
         normal=words,

@@ -15,7 +15,7 @@ from causality.analysis.problem import Problem
 UNKNOWN = 1e30
 """The deviation of a value that is not finite, or of a row that a run did not reach."""
 _LEAST_SCALE = 1e-3
-"""Of a signal's size, so that the jitter of one that is all but level does not set its scale."""
+"""By judgement, of a signal's size: the jitter of an all but level one must not set its scale."""
 
 
 @attrs.frozen(eq=False)
@@ -87,9 +87,11 @@ class NormalRuns:
 
     courses: Sequence[Course]
     noise: Mapping[str, float] = attrs.field(factory=dict)
-    """The standard deviation of each variable that the runs recorded. Empty for a simulated one."""
+    """For recorded runs: the standard deviation of each variable whose course in them is known."""
     problem: Problem | None = None
     """The model of a simulated run, on which further runs can be made."""
+    failing_in_model: int = 0
+    """How many recorded runs passed, although the effect occurs in their re-simulation."""
 
     def band(self, route: Route) -> Band:
         return _band([course.of(route) for course in self.courses])

@@ -1,7 +1,7 @@
 """What departs from normal and cannot be forced: observed, and not proved to matter."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -9,12 +9,14 @@ from bridge.arrays import Floats
 from bridge.model.variables import Variable
 from bridge.scenario.routes import RouteKind, Router
 from causality.analysis.problem import Problem
+from causality.analysis.suspects import Endogenous
 from causality.defects.normal.courses import Course, NormalRuns
 from causality.defects.normal.recorded import NOISE_WIDTH
 from causality.defects.normal.stretches import departing_rows
 from causality.findings.defect import Observation
 
-MOST_OBSERVATIONS = 8
+_MOST_OBSERVATIONS = 8
+"""By judgement: later ones mostly follow from these."""
 
 
 def first_rows(
@@ -36,7 +38,7 @@ def observations(
     normal: NormalRuns,
     course: Course,
     rows: Mapping[str, int],
-    tried: Collection[str],
+    tried: Mapping[str, Endogenous],
 ) -> tuple[Observation, ...]:
     """The settings that differ, then the signals of `rows`, but for those that were `tried`."""
     variables = problem.model.system.variables
@@ -53,12 +55,16 @@ def observations(
                     _observation(problem, router, name, row or None, values[row], expected)
                 )
                 taken.add(variables[name].address)
+    # To try a start value says nothing of the signal that starts there.
+    starts = [each.route for each in tried.values() if each.route.kind is RouteKind.START_VALUE]
+    taken -= {route.variable.address for route in starts}
     for name, row in rows.items():
-        if variables[name].address not in taken and len(found) < MOST_OBSERVATIONS:
+        reached = {variables[name].address, _state_or_itself(problem, variables[name]).address}
+        if taken.isdisjoint(reached) and len(found) < _MOST_OBSERVATIONS:
             value, band = course.signals[name][row], normal.signal_band(name)
             expected = np.clip(value, band.low[row], band.high[row])
             found.append(_observation(problem, router, name, row, value, expected))
-    return tuple(found[:MOST_OBSERVATIONS])
+    return tuple(found[:_MOST_OBSERVATIONS])
 
 
 def _given_excess(normal: NormalRuns, name: str, values: Floats) -> Floats:
@@ -76,25 +82,34 @@ def _observation(
         time=None if row is None else problem.grid.label(row),
         actual=_text(variable, value),
         normal=_text(variable, expected),
-        advice=_advice(problem, router, variable),
+        advice=_advice(problem, router, variable, row),
     )
 
 
 def _text(variable: Variable, value: float) -> str:
-    return f"{value:.6g}" if variable.kind == "real" else variable.text(float(value))
+    return f"{value:.6g}" if variable.kind == "real" or value % 1 else variable.text(float(value))
 
 
-def _advice(problem: Problem, router: Router, variable: Variable) -> str:
-    variables = problem.model.system.variables
-    # A derivative is reached through its state.
-    variable = variables.get(re.sub(r"der\((.*)\)$", r"\1", variable.name), variable)
+def _advice(problem: Problem, router: Router, variable: Variable, row: int | None) -> str:
+    variable = _state_or_itself(problem, variable)
     route, name = router.find(variable), variable.name
-    if route and (problem.analysis.suspects or route.kind is RouteKind.STATE):
+    only_its_start = route and route.kind is RouteKind.START_VALUE and row
+    if (
+        route
+        and not only_its_start
+        and (problem.analysis.suspects or route.kind is RouteKind.STATE)
+    ):
         return f"Add {name} to [suspects]."
     if variable.variability in ("constant", "fixed", "tunable"):
         return "Export the model with it, or what it is computed from, as a parameter."
     exchange = ", or export the model for Model Exchange" if variable.state is not None else ""
     return f"Give it an override port (inputs {name}_u and {name}_activate){exchange}."
+
+
+def _state_or_itself(problem: Problem, variable: Variable) -> Variable:
+    """A derivative is reached through its state."""
+    name = re.sub(r"der\((.*)\)$", r"\1", variable.name)
+    return problem.model.system.variables.get(name, variable)
 
 
 def _other_settings(problem: Problem, normal: NormalRuns) -> Iterator[Observation]:

@@ -25,12 +25,19 @@ NOISE_WIDTH = 5.0
 class PassingRuns:
     """Reads traces, and keeps those in which the effect does not occur."""
 
-    def __init__(self, problem: Problem, names: Sequence[str], given: Sequence[str]) -> None:
-        """`problem` is what they are re-simulated on. `names` start with the effect's signals."""
+    def __init__(
+        self, problem: Problem, names: Sequence[str], given: Sequence[str], *, normal_model: bool
+    ) -> None:
+        """`problem` is what they are re-simulated on. `names` start with the effect's signals.
+
+        What a `normal_model` computes is as good as recorded. What the actual one does is not.
+        """
         self.passed_over: list[str] = []
         self.errors: list[InputError] = []
         self.simulations = 0
         self._problem, self._names, self._given = problem, names, given
+        self._known = names if normal_model else ()
+        self._failing_in_model = 0
         self._courses: list[Course] = []
         self._noise: dict[str, list[float]] = defaultdict(list)
 
@@ -49,7 +56,9 @@ class PassingRuns:
             raise self.errors[0]
         count = len(self._courses)
         noise = {n: float(np.median(each)) for n, each in self._noise.items() if len(each) == count}
-        return NormalRuns(self._courses, noise) if count else None
+        noise = dict.fromkeys(self._known, 0.0) | noise
+        runs = NormalRuns(self._courses, noise, failing_in_model=self._failing_in_model)
+        return runs if count else None
 
     def _add(self, source: Any) -> bool:
         recorded = self._columns(source)
@@ -66,6 +75,7 @@ class PassingRuns:
         run = Run(signals, simulated.last_row)
         if problem.effect_holds(run) is not False:
             return False
+        self._failing_in_model += bool(problem.effect_holds(simulated))
         self._courses.append(course_of(problem, names, run, self._given))
         for name, column in recorded.items():
             real = problem.model.system.variables[name].kind == "real"

@@ -3,6 +3,7 @@
 import attrs
 
 from bridge.errors import InputError
+from bridge.model.archive import is_package
 from bridge.open_model import Model
 from causality.analysis.normal_settings import Normal
 from causality.analysis.problem import Problem, pose
@@ -14,11 +15,13 @@ _PARAMETERS_NAMED = 2
 
 def normal_analysis(analysis: Analysis, normal: Normal) -> Analysis:
     """The analysis with the normal model and parameters."""
-    if normal.fmu and analysis.fmus and normal.fmu.suffix.lower() == ".fmu":
-        raise InputError(
-            f"the normal is one FMU, {normal.fmu.name}, and the analysis has several. "
-            f'Say which it replaces in [normal.fmus]: {next(iter(analysis.fmus))} = "Old.fmu".'
-        )
+    if normal.fmu and not is_package(normal.fmu):
+        what = f"the normal is one FMU, {normal.fmu.name}, and the analysis has"
+        if analysis.fmus:
+            way = f'[normal.fmus]: {next(iter(analysis.fmus))} = "{normal.fmu.name}"'
+            raise InputError(f"{what} several. Say which it replaces in {way}.")
+        if analysis.fmu and is_package(analysis.fmu):
+            raise InputError(f"{what} a package. Give a copy of the package with that FMU in it.")
     own = {} if normal.defaults else analysis.parameters
     return attrs.evolve(
         analysis,

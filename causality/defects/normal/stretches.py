@@ -12,7 +12,7 @@ _BRIDGED = 0.02
 _MOST_STRETCHES = 8
 """By judgement: more intervals of one variable say no more to a reader than their hull."""
 _ABOVE_THE_FLOOR = 10
-"""A departure begins where it rises this far above the usual size of what is too small to count."""
+"""By judgement: a departure begins at this multiple of the median of what is too small to count."""
 
 
 class Stretch(NamedTuple):

@@ -20,7 +20,7 @@ _MOST_WATCHED = 200
 
 
 class Departing:
-    """`suspects` are those that depart, or may: the earliest first."""
+    """Narrows a diagnosis to `suspects`: those that depart or may do so, the earliest first."""
 
     def __init__(self, problem: Problem, actual: Course, normal: NormalRuns) -> None:
         self._problem, self._actual, self._normal = problem, actual, normal
@@ -86,7 +86,8 @@ def _restorer(problem: Problem, names: Sequence[str], budget: Budget) -> Iterato
             return run.signals if run.last_row >= last_row else None
 
         if any(route.port for route in problem.routes):  # only a port's lag is in doubt
-            restorer.lags |= prove_holding(
-                simulator.wiring, simulator.actual, signals, last_row
-            ).lags
+            # Where no lag reproduces every signal, the effect's signals decide.
+            needed = len(problem.effect.names)
+            holding = prove_holding(simulator.wiring, simulator.actual, signals, last_row, needed)
+            restorer.lags |= holding.lags
         yield restorer

@@ -21,7 +21,7 @@ NEAREST_RUNS = 5
 _SLACK_ROWS = 2
 """Noise on what a switch reads moves its jump by a row or two."""
 _MODEL_ERROR = 0.01
-"""Of a signal's scale: what the noise of the signals that feed it may add."""
+"""By judgement, of a signal's scale: what the noise of the signals that feed it may add."""
 
 
 def nearest_first(normal: NormalRuns, actual: Course) -> list[Course]:
@@ -90,20 +90,20 @@ class RecordedRoots:
         return [root for name in group if (root := self._root(name, computed))]
 
     def _root(self, name: str, computed: Sequence[Mapping[str, Floats]]) -> Root | None:
-        deviations = np.array(
-            [
-                _around(course.signals[name]).excess(signals[name])
-                for signals, course in zip(computed, self.courses, strict=True)
-            ]
-        )
+        model = np.array([signals[name] for signals in computed])
+        recorded = np.array([course.signals[name] for course in self.courses])
+        deviations = np.array([_around(r).excess(m) for r, m in zip(recorded, model, strict=True)])
         band = self._normal.signal_band(name)
         threshold = NOISE_WIDTH * self._normal.noise[name] + _MODEL_ERROR * band.scale
         votes = (np.abs(deviations) > threshold).sum(axis=0)
-        agreed: Bools = votes >= min(2, len(computed))
+        quorum = min(2, len(computed))
+        agreed: Bools = votes >= quorum
         if not agreed.any():
             return None
         lag, steps = self._restorer.lags[name], self._restorer.problem.grid.steps
-        narrow = stretches_of(name, _widened(agreed), lag)
+        # The slack may have hidden the first and last rows of the departure.
+        differing = (np.abs(model - recorded) > threshold).sum(axis=0) >= quorum
+        narrow = stretches_of(name, agreed | (_widened(agreed) & differing), lag)
         wide = stretches_of(name, _widened(votes > 0), lag)
         to_the_end = (Stretch(name, narrow[0].start, steps),)
         options = tuple(dict.fromkeys([narrow, wide, to_the_end]))

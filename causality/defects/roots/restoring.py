@@ -18,7 +18,7 @@ _RUNS_AT_ONCE = 8
 
 
 class Restorer:
-    """Forces the suspects of one problem. Every run is on a new process, so it needs no proof."""
+    """Forces the suspects of one problem. Each run gets a new process, so none affects another."""
 
     def __init__(self, problem: Problem, simulator: Simulator, budget: Budget) -> None:
         self.problem, self.simulator = problem, simulator

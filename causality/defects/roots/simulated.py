@@ -12,9 +12,9 @@ from causality.defects.roots.isolation import Root, isolate
 from causality.defects.roots.restoring import Restorer
 
 _FINER = 1e-3
-"""Where the roots above `tolerance` do not explain the effect, smaller ones get their turn."""
+"""The factor on `tolerance` for each further attempt. By judgement: few attempts reach NOISE."""
 _MOST_TRIMMED = 3
-"""Trimming an interval takes about ten runs."""
+"""By judgement: so many intervals of a signal are trimmed, each in about 2 log2(steps) runs."""
 
 
 class SimulatedRoots:

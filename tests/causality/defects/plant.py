@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from bridge.traces import write_csv
-from causality import Analysis, simulate
+from causality import Analysis, diagnose, simulate, verify
 from tests.support import small_model
 
 SIGNALS = ("a", "b", "c")
@@ -67,6 +67,14 @@ def record(analysis, trace, path, names, noise=0.0, seed=0):
     noisy = {name: run.signals[name] + rng.normal(0, noise, len(run.time)) for name in names}
     write_csv(path, run.time, noisy)
     return path
+
+
+def diagnosed(analysis, normal=None):
+    """A diagnosis whose defects replay."""
+    result = diagnose(analysis, normal=normal, workers=1)
+    if result.defects:
+        assert verify(result).problems == ()
+    return result
 
 
 def where(defect):

@@ -1,13 +1,19 @@
 """Diagnoses against recorded runs that passed under other inputs."""
 
+from pathlib import Path
+
+import attrs
 import numpy as np
 import pytest
 
-from causality import Verdict, diagnose, verify
+from bridge.traces import write_csv
+from causality import Analysis, Verdict
 from causality.defects.normal.recorded import noise_of
 from causality.findings.defect import Outcome
+from fmus.build import build_fmu
 from tests.causality.defects.plant import (
     SIGNALS,
+    diagnosed,
     during,
     fault,
     inputs,
@@ -40,12 +46,6 @@ def everything(tmp_path_factory):
     return nightly(tmp_path_factory.mktemp("nightly"), ["u", "idle", *SIGNALS, "y"], noise=0.005)
 
 
-def diagnosed(analysis, normal):
-    result = diagnose(analysis, normal=normal, workers=1)
-    assert verify(result).problems == ()
-    return result
-
-
 def test_the_input_that_left_the_band_is_the_defect_and_a_harmless_one_is_not(inputs_only):
     surge = inputs(u=lambda t: 0.9 + 3 * during(4, 5.5)(t), idle=lambda t: 50 * during(1, 2)(t))
     result = diagnosed(plant(trace=surge), inputs_only)
@@ -74,9 +74,41 @@ def test_the_faulty_signal_comes_first_with_noise(name, everything):
         trace=inputs(**scenario(0.9, 1)), parameters=fault(name, 3, 3, 5), suspects=named(*SIGNALS)
     )
     (defect,) = diagnosed(analysis, everything).defects
-    ((found, start, end),) = where(defect)
-    assert found == name
-    assert (start, end) == pytest.approx((3, 5), abs=0.3)
+    assert where(defect) == [(name, 3, 5)]
+
+
+def test_a_fault_and_a_surge_are_told_apart_where_only_inputs_were_recorded(inputs_only):
+    surge = inputs(**scenario(1, 0, u=lambda t: 0.9 + 3 * during(7, 9)(t)))
+    analysis = plant(
+        trace=surge,
+        parameters=fault("b", 3, 3, 5),
+        suspects=named("u", *SIGNALS),
+        normal={"defaults": True},
+    )
+    (defect,) = diagnosed(analysis, inputs_only).defects
+    assert where(defect) == [("b", 3, 5), ("u", 7, 9)]
+
+
+def test_an_input_at_the_edge_of_the_band_is_not_blamed_for_a_fault_out_of_reach(tmp_path):
+    for level in (0.7, 0.8, 1.0):
+        trace = inputs(u=lambda t, level=level: level + 0 * t)
+        record(plant(), trace, tmp_path / f"{level}.csv", ["u", "y"])
+    analysis = plant(trace=inputs(u=lambda t: 1.01 + 0 * t), parameters=fault("b", 1.5, 3, 5))
+    result = diagnosed(attrs.evolve(analysis, suspects=named("u")), tmp_path)
+    assert (result.defects, result.diagnosis.outcome) == ((), Outcome.UNEXPLAINED)
+    assert any("1 run that passed" in warning for warning in result.warnings)
+
+
+def test_a_recording_that_starts_in_another_state_is_compared_from_there(tmp_path):
+    time = np.arange(101) / 10
+    for name, start in (("low", 0), ("high", 1), ("failing", 6)):
+        write_csv(tmp_path / f"{name}.csv", time, {"x": start * np.exp(-time)})
+    fmu = build_fmu(Path(__file__).parents[2] / "models" / "lag.c")
+    analysis = Analysis(fmu=fmu, effect="x > 3", trace=tmp_path / "failing.csv", step_size=0.1)
+    (defect,) = diagnosed(analysis, [tmp_path / "low.csv", tmp_path / "high.csv"]).defects
+    assert defect.variables == ("x",)
+    assert defect.slices[0].actual == pytest.approx((6,), rel=1e-3)
+    assert not defect.direct
 
 
 def test_failing_and_unreadable_traces_are_passed_over(inputs_only, tmp_path):

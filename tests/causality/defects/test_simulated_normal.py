@@ -1,23 +1,18 @@
 """Diagnoses against another model or other parameters, under the same inputs."""
 
-import json
 import random
+from pathlib import Path
 
 import attrs
 import pytest
 
 from causality import Analysis, InputError, Search, Verdict, diagnose, explain, verify
 from causality.findings.defect import Outcome
-from tests.causality.defects.plant import SIGNALS, fault, inputs, named, plant, where
+from fmus.build import build_fmu
+from tests.causality.defects.plant import SIGNALS, diagnosed, fault, inputs, named, plant, where
 from tests.support import example, fmucause, small_model
 
 DEFAULTS = {"defaults": True}
-
-
-def diagnosed(analysis, **options):
-    result = diagnose(analysis, workers=1, **options)
-    assert verify(result).problems == ()
-    return result
 
 
 @pytest.mark.parametrize(("name", "chain"), [("a", "abcy"), ("b", "bcy"), ("c", "cy")])
@@ -62,6 +57,57 @@ def test_behind_a_signal_that_is_no_suspect_the_next_one_is_named():
     (defect,) = diagnosed(plant(parameters=fault("a", 2, 3, 5), suspects=named("b", "c"))).defects
     assert where(defect) == [("b", 3, 5)]
     assert "a" in [each.variable for each in defect.earlier]
+
+
+@pytest.mark.parametrize(
+    ("effect", "bursts"),
+    [("y > 13", [(1, 2), (6, 7)]), ("eventually[0, 4](y > 5)", [(1, 2)])],
+    ids=["they add up", "the second comes too late"],
+)
+def test_every_burst_that_matters_is_part_of_the_defect(effect, bursts):
+    old, new = (
+        small_model(
+            'PORT(Real, a, "")\nOUTPUT(Real, y, "")',
+            f"int second = m->time + 0.01; ASSIGN(m, a, 1 + {size} * (second % 5 == 1));"
+            "m->y += h * m->a;",
+        )
+        for size in (0, 2)
+    )
+    (defect,) = diagnosed(Analysis(fmu=new, effect=effect), normal=old).defects
+    assert where(defect) == [("a", *burst) for burst in bursts]
+
+
+@pytest.mark.parametrize(
+    ("declaration", "equation", "normal_values"),
+    [
+        ('LOCAL(Real, k, "", .start = 1.25)', "", [(1.25,)]),
+        ('LOCAL(Real, k, "")', "m->k = 1 + 0.01 * m->time;", []),
+        ('PARAMETER(Real, k, "", .start = 1.5)', "", []),
+    ],
+    ids=["computed", "a signal", "no integer"],
+)
+def test_a_parameter_that_the_normal_model_declares_otherwise(declaration, equation, normal_values):
+    output, step = '\nOUTPUT(Real, y, "")', "m->y += h * m->k;"
+    old = small_model(declaration + output, equation + step)
+    kind = "Integer" if "PARAMETER" in declaration else "Real"
+    new = small_model(f'PARAMETER({kind}, k, "", .start = 2){output}', step)
+    result = diagnosed(Analysis(fmu=new, effect="y > 17"), normal=old)
+    assert [each.slices[0].alternative for each in result.defects] == normal_values
+    if not normal_values:
+        assert result.diagnosis.first_departures[0].variable == "k"
+
+
+def test_a_changed_equation_is_found_at_its_state(tmp_path):
+    source = Path(__file__).parents[2] / "models" / "lag.c"
+    push = "200 * fmax(0, (m->time - 0.5) * (1 - m->time)) + m->rate *"
+    (changed := tmp_path / "lag.c").write_text(source.read_text().replace("m->rate *", push))
+    old, new = build_fmu(source), build_fmu(changed)
+    result = diagnosed(Analysis(fmu=new, effect="x > 2", step_size=0.1), normal=old)
+    (defect,) = result.defects
+    ((name, start, end),) = where(defect)
+    assert (name, result.diagnosis.states) == ("x", True)
+    assert (start, end) == pytest.approx((0.5, 1), abs=0.11)
+    assert "der(x)" not in [each.variable for each in defect.earlier]
 
 
 def test_a_crash_is_traced_to_its_setting_and_to_its_signal():
@@ -150,22 +196,29 @@ def test_a_limit_on_runs_ends_with_an_incomplete_result():
     assert result.simulations <= 6
 
 
-@pytest.mark.parametrize(
-    ("edit", "problem"),
-    [
-        (lambda part: part["alternative"].__setitem__(0, 0.5), "not its normal course"),
-        (lambda part: part["actual"].__setitem__(0, 7), "not those of the actual run"),
-        (lambda part: part.update(variable="side"), "effect still occurs"),
-        (lambda part: part.update(variable="y"), "cannot be forced"),
-    ],
-)
-def test_verify_rejects_an_edited_defect(edit, problem, tmp_path):
+def test_verify_rejects_each_edited_defect():
     analysis = plant(parameters=fault("a", 2, 3, 5), suspects=named("a", "side"))
-    diagnose(analysis, workers=1).save(path := tmp_path / "result.json")
-    fields = json.loads(path.read_text())
-    edit(fields["defects"][0]["slices"][0])
-    path.write_text(json.dumps(fields))
-    assert problem in "".join(verify(path).problems)
+    result = diagnose(analysis, workers=1)
+    (defect,) = result.defects
+    (part,), (edge,) = defect.slices, defect.edges
+
+    def with_slice(**changes):
+        return attrs.evolve(defect, slices=(attrs.evolve(part, **changes),))
+
+    harmless = attrs.evolve(
+        part, start=7, end=7.2, time=(7, 7.1), actual=(1, 1), alternative=(1, 1)
+    )
+    edited = [
+        (with_slice(alternative=(0.5, *part.alternative[1:])), "not its normal course"),
+        (attrs.evolve(defect, edges=(attrs.evolve(edge, after=0),)), "not its normal course"),
+        (with_slice(actual=(7, *part.actual[1:])), "not those of the actual run"),
+        (with_slice(variable="side"), "effect still occurs"),
+        (with_slice(variable="y"), "cannot be forced"),
+        (attrs.evolve(defect, slices=(part, harmless), edges=(edge, edge)), "does not depart"),
+    ]
+    problems = verify(attrs.evolve(result, defects=tuple(each for each, _ in edited))).problems
+    for problem, (_, expected) in zip(problems, edited, strict=True):
+        assert expected in problem
 
 
 @pytest.mark.parametrize(
