@@ -62,7 +62,10 @@ class SimulatedRoots:
         while short < middle < enough:
             short, enough = (short, middle) if is_enough(middle) else (middle, enough)
             middle = (short + enough) // 2
-        return stretch._replace(stop=enough)
+        name = stretch.variable
+        if self._restorer.problem.suspects[name].route.port and not self._restorer.lags[name]:
+            enough += 1  # the row after a forced step is read before the port lets go
+        return stretch._replace(stop=min(enough, stretch.stop))
 
     def _departs(self, name: str, restored: list[Stretch]) -> tuple[Stretch, ...]:
         """Where a signal departs after the last of its `restored` stretches."""

@@ -258,3 +258,24 @@ def test_the_regression_example_takes_two_commands(tmp_path):
     assert "sensorLag" in done.stdout[:400]
     moved = (tmp_path / "demo").rename(tmp_path / "moved")
     assert verify(moved / "result.json").replayed == 1
+
+
+def test_the_interval_is_sharp_where_ports_show_their_value_in_the_same_row(tmp_path):
+    (source := tmp_path / "chain.c").write_text("""
+#if DECLARATIONS
+PORT(Real, a, "")
+PORT(Real, b, "")
+OUTPUT(Real, y, "")
+#else
+static void calculate(Model *m) {
+    ASSIGN(m, a, 1 + PULSE * (m->time > 2.99 && m->time < 4.99));
+    ASSIGN(m, b, m->a);
+}
+static void advance(Model *m, double h) { m->y += h * m->b; }
+MODEL(.name = "Chain", .stop_time = 10, .step_size = 0.1,
+      .calculate = calculate, .advance = advance);
+#endif
+""")
+    old, new = (build_fmu(source, defines={"PULSE": size}) for size in (0, 2))
+    (defect,) = diagnosed(Analysis(fmu=new, effect="y > 12"), normal=old).defects
+    assert (where(defect), defect.chain) == ([("a", 3, 5)], ("a", "b", "y"))
