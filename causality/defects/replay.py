@@ -80,6 +80,7 @@ def _not_as_recorded(pair: Pair, problem: Problem, defect: Defect) -> str | None
             part.actual, pair.actual.of(route)[rows], _ROUNDING, slack, equal_nan=True
         ):
             return f'the actual values of "{part.variable}" are not those of the actual run'
-        if np.array_equal(part.actual, part.alternative):
+        recorded = rows[-1] <= pair.actual.last_row  # a failure may hide a departure
+        if recorded and np.array_equal(part.actual, part.alternative):
             return f'"{part.variable}" does not depart from normal'
     return None

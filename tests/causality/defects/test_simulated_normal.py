@@ -279,3 +279,16 @@ MODEL(.name = "Chain", .stop_time = 10, .step_size = 0.1,
     old, new = (build_fmu(source, defines={"PULSE": size}) for size in (0, 2))
     (defect,) = diagnosed(Analysis(fmu=new, effect="y > 12"), normal=old).defects
     assert (where(defect), defect.chain) == ([("a", 3, 5)], ("a", "b", "y"))
+
+
+def test_a_departure_that_ends_the_run_before_it_shows_is_found():
+    old, new = (
+        small_model(
+            'PORT(Real, a, "")\nPORT(Real, b, "")',
+            f"ASSIGN(m, a, 1 + {size} * (m->time > 2.99 && m->time < 4.99));"
+            "ASSIGN(m, b, m->a); if (m->b > 3) abort();",
+        )
+        for size in (0, 5)
+    )
+    (defect,) = diagnosed(Analysis(fmu=new, effect="fails()"), normal=old).defects
+    assert where(defect) == [("a", 3, 5)]
