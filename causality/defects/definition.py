@@ -25,6 +25,8 @@ class Restoration(NamedTuple):
 
     stretches: list[Stretch]
     course: Course
+    widening: int = 0
+    """How many narrower choices of its intervals did not remove the effect."""
 
     @property
     def variables(self) -> set[str]:
@@ -41,7 +43,7 @@ def find_defects(
             where = {r.variable: r.stretches(option) for r in roots if r.variable not in taken}
             for found in _least_restorations(restorer, where, course, trim):
                 taken |= found.variables
-                yield found
+                yield found._replace(widening=option)
 
 
 def _least_restorations(

@@ -27,6 +27,7 @@ class _Rank(NamedTuple):
     only_shields: bool
     remaining: float
     variables: int
+    widening: int
 
 
 class Ranking:
@@ -40,9 +41,16 @@ class Ranking:
 
     @property
     def defects(self) -> list[Defect]:
-        """One whose own departure does not matter is left out where another's does."""
+        """The best, and those that are as well founded. The others may only follow the best."""
         ranked = sorted(self._ranked, key=lambda each: each[0])
-        return [each for rank, each in ranked if rank.only_shields == ranked[0][0].only_shields]
+        if not ranked:
+            return []
+        best = ranked[0][0]
+        return [
+            defect
+            for rank, defect in ranked
+            if rank.only_shields == best.only_shields and rank.widening <= best.widening
+        ]
 
     def keep_the_best(self) -> None:
         self._ranked = sorted(self._ranked, key=lambda each: each[0])[:1]
@@ -63,7 +71,7 @@ class Ranking:
         matters = has_no_rival or own_departure_matters(restorer, actual, roots, found)
         if in_doubt and not matters:
             return
-        rank = _Rank(not matters, remaining, len(found.variables))
+        rank = _Rank(not matters, remaining, len(found.variables), found.widening)
         defect = as_defect(restorer, actual, found)
         defect = attrs.evolve(
             defect,

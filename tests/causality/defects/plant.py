@@ -70,10 +70,13 @@ def record(analysis, trace, path, names, noise=0.0, seed=0):
 
 
 def diagnosed(analysis, normal=None):
-    """A diagnosis whose defects replay."""
-    result = diagnose(analysis, normal=normal, workers=1)
-    if result.defects:
-        assert verify(result).problems == ()
+    return diagnose(analysis, normal=normal, workers=1)
+
+
+def verified(analysis, normal=None):
+    """A diagnosis whose defects replay. That costs a second model, so each kind has it once."""
+    result = diagnosed(analysis, normal)
+    assert verify(result).problems == ()
     return result
 
 

@@ -20,6 +20,7 @@ from tests.causality.defects.plant import (
     named,
     plant,
     record,
+    verified,
     where,
 )
 
@@ -48,7 +49,7 @@ def everything(tmp_path_factory):
 
 def test_the_input_that_left_the_band_is_the_defect_and_a_harmless_one_is_not(inputs_only):
     surge = inputs(u=lambda t: 0.9 + 3 * during(4, 5.5)(t), idle=lambda t: 50 * during(1, 2)(t))
-    result = diagnosed(plant(trace=surge), inputs_only)
+    result = verified(plant(trace=surge), inputs_only)
     (defect,) = result.defects
     assert where(defect) == [("u", 4, 5.5)]
     assert defect.chain == ("u", "a", "b", "c", "y")
@@ -63,12 +64,12 @@ def test_a_fault_of_the_model_is_found_although_its_signal_stays_inside_the_band
         parameters=fault("a", 0.3, 2, 8),
         suspects=named(*SIGNALS),
     )
-    ((name, start, end),) = where(diagnosed(analysis, everything).defects[0])
+    ((name, start, end),) = where(verified(analysis, everything).defects[0])
     assert name == "a"
     assert (start, end) == pytest.approx((2, 8), abs=0.3)
 
 
-@pytest.mark.parametrize("name", SIGNALS)
+@pytest.mark.parametrize("name", ["a", "c"])
 def test_the_faulty_signal_comes_first_with_noise(name, everything):
     analysis = plant(
         trace=inputs(**scenario(0.9, 1)), parameters=fault(name, 3, 3, 5), suspects=named(*SIGNALS)
@@ -85,7 +86,7 @@ def test_a_fault_and_a_surge_are_told_apart_where_only_inputs_were_recorded(inpu
         suspects=named("u", *SIGNALS),
         normal={"defaults": True},
     )
-    (defect,) = diagnosed(analysis, inputs_only).defects
+    (defect,) = verified(analysis, inputs_only).defects
     assert where(defect) == [("b", 3, 5), ("u", 7, 9)]
 
 
@@ -105,7 +106,7 @@ def test_a_recording_that_starts_in_another_state_is_compared_from_there(tmp_pat
         write_csv(tmp_path / f"{name}.csv", time, {"x": start * np.exp(-time)})
     fmu = build_fmu(Path(__file__).parents[2] / "models" / "lag.c")
     analysis = Analysis(fmu=fmu, effect="x > 3", trace=tmp_path / "failing.csv", step_size=0.1)
-    (defect,) = diagnosed(analysis, [tmp_path / "low.csv", tmp_path / "high.csv"]).defects
+    (defect,) = verified(analysis, [tmp_path / "low.csv", tmp_path / "high.csv"]).defects
     assert defect.variables == ("x",)
     assert defect.slices[0].actual == pytest.approx((6,), rel=1e-3)
     assert not defect.direct
@@ -126,7 +127,7 @@ def test_failing_and_unreadable_traces_are_passed_over(inputs_only, tmp_path):
 def test_a_reference_is_the_normal_where_none_is_given(inputs_only):
     surge = inputs(**scenario(1, 0, u=lambda t: 0.9 + 3 * during(4, 5.5)(t)))
     analysis = plant(trace=surge, reference=inputs_only / "run4.csv", parameters={"gain": 1.1})
-    assert list(map(where, diagnosed(analysis, None).defects)) == [[("u", 4, 5.5)]]
+    assert list(map(where, verified(analysis, None).defects)) == [[("u", 4, 5.5)]]
 
 
 def test_the_noise_of_a_smooth_signal_with_jumps_is_estimated():

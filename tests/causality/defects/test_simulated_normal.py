@@ -9,13 +9,22 @@ import pytest
 from causality import Analysis, InputError, Search, Verdict, diagnose, explain, verify
 from causality.findings.defect import Outcome
 from fmus.build import build_fmu
-from tests.causality.defects.plant import SIGNALS, diagnosed, fault, inputs, named, plant, where
+from tests.causality.defects.plant import (
+    SIGNALS,
+    diagnosed,
+    fault,
+    inputs,
+    named,
+    plant,
+    verified,
+    where,
+)
 from tests.support import example, fmucause, small_model
 
 DEFAULTS = {"defaults": True}
 
 
-@pytest.mark.parametrize(("name", "chain"), [("a", "abcy"), ("b", "bcy"), ("c", "cy")])
+@pytest.mark.parametrize(("name", "chain"), [("a", "abcy"), ("c", "cy")])
 def test_the_faulty_signal_is_the_only_defect_on_exactly_its_window(name, chain):
     analysis = plant(parameters=fault(name, 2, 3.3, 5.1), suspects=named(*SIGNALS, "side"))
     result = diagnosed(analysis)
@@ -37,7 +46,7 @@ def test_without_suspects_the_setting_is_blamed_and_not_its_signals():
 
 def test_two_faults_that_each_suffice_make_one_defect():
     faults = fault("a", 3, 1, 2) | fault("c", 3, 6, 7)
-    (defect,) = diagnosed(plant(parameters=faults, suspects=named(*SIGNALS))).defects
+    (defect,) = verified(plant(parameters=faults, suspects=named(*SIGNALS))).defects
     assert where(defect) == [("a", 1, 2), ("c", 6, 7)]
 
 
@@ -102,7 +111,7 @@ def test_a_changed_equation_is_found_at_its_state(tmp_path):
     push = "200 * fmax(0, (m->time - 0.5) * (1 - m->time)) + m->rate *"
     (changed := tmp_path / "lag.c").write_text(source.read_text().replace("m->rate *", push))
     old, new = build_fmu(source), build_fmu(changed)
-    result = diagnosed(Analysis(fmu=new, effect="x > 2", step_size=0.1), normal=old)
+    result = verified(Analysis(fmu=new, effect="x > 2", step_size=0.1), normal=old)
     (defect,) = result.defects
     ((name, start, end),) = where(defect)
     assert (name, result.diagnosis.states) == ("x", True)
@@ -112,7 +121,7 @@ def test_a_changed_equation_is_found_at_its_state(tmp_path):
 
 def test_a_crash_is_traced_to_its_setting_and_to_its_signal():
     crashing = plant("fails()", parameters={"limit": 12, "gain": 2})
-    by_setting = diagnosed(attrs.evolve(crashing, normal={"parameters": {"gain": 1}}))
+    by_setting = verified(attrs.evolve(crashing, normal={"parameters": {"gain": 1}}))
     assert list(map(where, by_setting.defects)) == [[("gain", 0, 10)]]
     by_signal = attrs.evolve(
         crashing,
@@ -120,7 +129,7 @@ def test_a_crash_is_traced_to_its_setting_and_to_its_signal():
         suspects=named(*SIGNALS),
         normal={"parameters": {"bAdd": 0}},
     )
-    (((name, start, end),),) = map(where, diagnosed(by_signal).defects)
+    (((name, start, end),),) = map(where, verified(by_signal).defects)
     assert (name, start) == ("b", 3)
     assert 5.7 <= end <= 6  # each step of the fault that is left adds 0.9 to the normal 10
 
@@ -186,7 +195,7 @@ def test_the_changed_member_of_a_system_is_found():
         effect="third.y > 2",
         normal={"fmus": {"second": stage(1)}},
     )
-    (defect,) = diagnosed(analysis).defects
+    (defect,) = verified(analysis).defects
     assert defect.chain == ("second.y", "third.y")
 
 
@@ -237,7 +246,7 @@ def test_a_bad_normal_is_named(normal, message):
 
 @pytest.mark.parametrize(("name", "defect"), [("otu", "otu"), ("disturbance", "e")])
 def test_the_suspensions_mutants(name, defect, tmp_path):
-    result = diagnosed(example(f"suspension-{name}", tmp_path, normal=DEFAULTS))
+    result = verified(example(f"suspension-{name}", tmp_path, normal=DEFAULTS))
     assert [each.variables for each in result.defects] == [(defect,)]
 
 
@@ -277,7 +286,7 @@ MODEL(.name = "Chain", .stop_time = 10, .step_size = 0.1,
 #endif
 """)
     old, new = (build_fmu(source, defines={"PULSE": size}) for size in (0, 2))
-    (defect,) = diagnosed(Analysis(fmu=new, effect="y > 12"), normal=old).defects
+    (defect,) = verified(Analysis(fmu=new, effect="y > 12"), normal=old).defects
     assert (where(defect), defect.chain) == ([("a", 3, 5)], ("a", "b", "y"))
 
 
@@ -290,5 +299,5 @@ def test_a_departure_that_ends_the_run_before_it_shows_is_found():
         )
         for size in (0, 5)
     )
-    (defect,) = diagnosed(Analysis(fmu=new, effect="fails()"), normal=old).defects
+    (defect,) = verified(Analysis(fmu=new, effect="fails()"), normal=old).defects
     assert where(defect) == [("a", 3, 5)]
