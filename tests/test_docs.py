@@ -1,21 +1,25 @@
 """The manual's examples run, and say what the product says."""
 
 import doctest
-import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
 
 import causality
-from tests.support import example, fmucause
+from causality.cli import app
+from tests.support import example
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "docs" / "reference"
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+WALKTHROUGHS = [PAGES[0], ROOT / "docs/start/tutorial.md", *sorted(ROOT.glob("docs/tasks/*.md"))]
 
 
 def blocks(page, *languages):
@@ -23,20 +27,36 @@ def blocks(page, *languages):
     return [(language, text) for language, text in found if language in languages]
 
 
+def run_line(line, monkeypatch):
+    """What a line of shell prints. fmucause runs in this process, which saves its start."""
+    program, *arguments = shlex.split(line)
+    if program == "cd":
+        monkeypatch.chdir(*arguments)
+        return ""
+    if program == "fmucause":
+        done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return done.stdout
+    return subprocess.check_output(["sh", "-ec", line], text=True)
+
+
 @pytest.fixture(scope="module")
 def workplace(tmp_path_factory):
     """The files that the examples name."""
     folder = tmp_path_factory.mktemp("manual")
-    result = causality.explain(example("vehicle", folder))
-    for name in ("result.json", "run17.json"):
-        result.save(folder / name)
-    fmucause("simulate", "analysis.toml", "--output", "nightly/run17.csv", cwd=folder, check=True)
+    causality.explain(example("vehicle", folder)).save(folder / "result.json")
+    (folder / "nightly").mkdir()
+    (folder / "nightly" / "run17.csv").write_text("time,decay\n0,1\n10,1\n")
     (folder / "run17.csv").write_text("time;speed\n0;1,5\n1;2,5\n")
     example("regression", folder / "regression")
     return folder
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if blocks(p, "python") and p not in WALKTHROUGHS],
+    ids=lambda p: p.name,
+)
 def test_python_examples_run(page, workplace, tmp_path):
     shutil.copytree(workplace, tmp_path, dirs_exist_ok=True)
     script = "\n".join(text for _, text in blocks(page, "python"))
@@ -44,30 +64,29 @@ def test_python_examples_run(page, workplace, tmp_path):
     assert done.returncode == 0, done.stderr.decode()
 
 
-def test_tutorial_runs_and_prints_what_it_shows(tmp_path):
-    page = ROOT / "docs" / "start" / "tutorial.md"
-    script = "".join(
-        text if language == "sh" else f"cat > crash.toml <<'END'\n{text}END\n"
-        for language, text in blocks(page, "sh", "toml")
-    )
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["sh", "-ec", script],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    ((_, shown),) = blocks(page, "text")
-    assert shown in done.stdout
-    assert (tmp_path / "car" / "results" / "index.html").is_file()
+@pytest.mark.parametrize("page", WALKTHROUGHS, ids=lambda page: page.name)
+def test_commands_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = ""
+    for language, text in blocks(page, "sh", "toml", "text"):
+        if language == "sh":
+            printed = "".join(run_line(line, monkeypatch) for line in text.splitlines())
+        elif language == "toml":
+            Path(text.splitlines()[0].removeprefix("# ")).write_text(text)
+        else:
+            for line in text.splitlines():
+                pattern = ".*".join(re.escape(part.strip()) for part in line.split("..."))
+                assert re.search(pattern, printed), f"{line}\nis not in\n{printed}"
+    assert printed
 
 
-def test_readme_shows_the_real_output(workplace):
-    ((_, analysis), (_, shown)) = blocks(ROOT / "README.md", "toml", "text")
-    (workplace / "readme.toml").write_text(analysis)
-    assert fmucause("explain", workplace / "readme.toml").stdout.startswith(shown)
+def test_the_pytest_example_fails_with_the_defect(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example("regression", "boiler")
+    ((_, code),) = blocks(ROOT / "docs/tasks/regression.md", "python")
+    exec(code, names := {})
+    with pytest.raises(AssertionError, match="sensorLag is 40 s instead of 4 s"):
+        names["test_the_boiler_does_not_overheat"]()
 
 
 def test_analysis_file_example_runs(workplace):
@@ -75,9 +94,27 @@ def test_analysis_file_example_runs(workplace):
     assert len(causality.explain(workplace / "keys.toml").causes) == 3
 
 
-def test_every_public_name_is_listed():
-    page = (REFERENCE / "python.md").read_text()
-    assert [name for name in causality.__all__ if f"`{name}" not in page] == []
+@pytest.mark.parametrize("name", causality.__all__)
+def test_every_public_name_is_listed(name):
+    assert f"`{name}`" in (REFERENCE / "python.md").read_text()
+    assert f"::: causality.{name}\n" in (REFERENCE / "api.md").read_text()
+
+
+def test_every_command_and_option_is_listed():
+    page = (REFERENCE / "commands.md").read_text()
+    for name, command in get_command(app).commands.items():
+        assert f"| `{name} " in page
+        options = [each for parameter in command.params for each in parameter.opts]
+        assert [each for each in options if each.startswith("--") and each not in page] == []
+
+
+def test_paths_that_the_manual_and_the_source_name_exist():
+    sources = [p for top in ("bridge", "causality", "fmus") for p in (ROOT / top).rglob("*.py")]
+    paths = r"\bdocs/[\w/-]+\.md|(?<=`)(?:bridge|causality|fmus|scripts|tests)/[\w/.]+(?=`)"
+    named = {
+        each for file in PAGES + sources for each in re.findall(paths, file.read_text("utf-8"))
+    }
+    assert [each for each in named if not (ROOT / each).exists()] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

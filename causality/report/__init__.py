@@ -1,4 +1,4 @@
-"""A result as a page and as figures. docs/reference/report.md is the manual."""
+"""A result as a page and as figures. docs/reference/results.md is the manual."""
 
 from causality.report.page import notebook_html, save_report
 from causality.report.plots import plot

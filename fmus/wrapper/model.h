@@ -1,4 +1,4 @@
-/* What a model is written with. docs/reference/examples.md is the manual.
+/* What a model is written with. CONTRIBUTING.md is the manual.
  *
  * The first half of model.c is read several times, for the members of Model and for the table of
  * variables, so that each variable is declared once. Its second half holds the equations. */

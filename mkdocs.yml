@@ -1,0 +1,59 @@
+site_name: fmucause
+theme: readthedocs
+strict: true
+use_directory_urls: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - index.md
+  - Start:
+      - start/installing.md
+      - start/tutorial.md
+      - start/preparing.md
+  - Tasks:
+      - tasks/regression.md
+      - tasks/crash.md
+      - A bench recording: tasks/bench-recording.md
+      - tasks/too-many-causes.md
+      - tasks/nightly-folder.md
+      - tasks/slow-fmu.md
+  - Reference:
+      - reference/commands.md
+      - reference/analysis-file.md
+      - reference/formulas.md
+      - reference/traces.md
+      - reference/systems.md
+      - reference/results.md
+      - reference/defects.md
+      - reference/causes.md
+      - reference/search.md
+      - reference/fixes.md
+      - reference/python.md
+      - reference/api.md
+      - reference/glossary.md
+      - reference/examples.md
+      - reference/exporters.md
+      - reference/benchmarks.md
+      - reference/limits.md
+      - reference/architecture.md
+
+markdown_extensions:
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            heading_level: 2
+            inherited_members: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
