@@ -48,8 +48,8 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [.]
           options:
+            preload_modules: [bridge]
             heading_level: 2
             inherited_members: true
             show_bases: false
