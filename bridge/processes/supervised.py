@@ -97,7 +97,7 @@ class SupervisedProcess:
         """The end of what it printed, if it was started as `logged`."""
         with contextlib.suppress(FileNotFoundError), Path(self._assignment.log).open("rb") as file:
             file.seek(max(0, file.seek(0, os.SEEK_END) - _LOG_BYTES))
-            return file.read().decode(errors="replace").strip()
+            return file.read().decode(errors="replace").replace("\r\n", "\n").strip()
         return ""
 
     def end(self) -> int:

@@ -21,14 +21,15 @@ trap 'WINEPREFIX="$work/wine/prefix" wineserver -k || true; rm -rf "$work"' EXIT
 wheel=$("$PYTHON" scripts/build_wheels.py --out "$work" --compiler $compiler windows-x86_64)
 scripts/wine/setup.sh "$work/wine" "$work/python.zip" "$wheel" psutil pytest
 
-# There is no compiler under Wine, so the tests' own model joins those of the wheel.
+# There is no compiler under Wine, so the tests' own models join those of the wheel.
 "$PYTHON" - $compiler "$work/wine/windows/site-packages/fmus/prebuilt" <<'END'
 import sys
 from pathlib import Path
 from scripts.build_wheels import PLATFORMS, prebuild, target_of
 
 target = target_of(PLATFORMS["windows-x86_64"], sys.argv[1])
-prebuild([(Path("tests/platforms/troubled.c"), {"fmi": 2})], target, Path(sys.argv[2]))
+sources = ("tests/platforms/troubled.c", "tests/models/lag.c")
+prebuild([(Path(source), {"fmi": 2}) for source in sources], target, Path(sys.argv[2]))
 END
 
 cp -r tests pyproject.toml "$work"  # away from the sources, so that the wheel is what is tested

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
@@ -17,7 +18,7 @@ from bridge.processes.system import command_line
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing
 from fmus.build import build_fmu
-from tests.bridge.rig import simulator_of
+from tests.bridge.rig import TEST_MODELS, simulator_of
 from tests.support import allow_ctrl_c, command, fmucause, wait_until
 
 WINDOWS = sys.platform == "win32"
@@ -118,6 +119,14 @@ def test_the_fmu_reads_a_file_beside_the_analysis_and_cannot_change_it(folder):
         assert simulator.actual[0].tolist() == [0, 3, 6, 9, 12]
     assert (folder / "gain.txt").read_text() == "3"
     assert not model.folder.exists()
+
+
+def test_model_exchange_finds_its_solver():
+    with (
+        Model(build_fmu(TEST_MODELS / "lag.c"), workers=1) as model,
+        simulator_of(model, GRID, ["x"], ["x"]) as simulator,  # a forced state needs the solver
+    ):
+        assert simulator.actual[0] == pytest.approx(np.exp(-GRID.time), abs=1e-3)
 
 
 def test_a_batch_keeps_others_out_and_resumes_after_a_kill(folder):

@@ -17,11 +17,12 @@ def functions(binding: Any) -> dict[str, Any]:
     return binding._functions  # type: ignore[no-any-return]
 
 
-def cvode_path() -> str:
-    """The file of the CVode that comes with FMPy. Raises OSError where it cannot be loaded."""
-    from fmpy.sundials.libraries import sundials_cvode
+def sundials_paths() -> list[str]:
+    """The files of the CVode that comes with FMPy. Raises OSError where they cannot be loaded."""
+    from fmpy.sundials import libraries
 
-    return str(sundials_cvode._name)
+    parts = ("cvode", "core", "nvecserial", "sunmatrixdense", "sunlinsoldense")
+    return [getattr(libraries, f"sundials_{part}")._name for part in parts]
 
 
 @functools.cache

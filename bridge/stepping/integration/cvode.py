@@ -2,13 +2,14 @@
 
 import ctypes
 from ctypes import POINTER, byref, c_double, c_int, c_int64, c_void_p
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from bridge.arrays import Floats
 from bridge.errors import CallFailed, Fault
-from bridge.stepping.fmi.internals import cvode_path
+from bridge.stepping.fmi.internals import sundials_paths
 
 ONE_STEP, ROOT_RETURN = 2, 2
 _BDF = 2
@@ -67,16 +68,19 @@ class Solver:
             raise CallFailed(Fault.ERROR, "CVode could not be set up, for want of memory")
 
 
-def _library() -> ctypes.CDLL:
+def _library() -> SimpleNamespace:
+    """Windows finds each function only in the file that defines it."""
     try:
-        library = ctypes.CDLL(cvode_path())  # a handle of our own, to give it our signatures
+        files = [ctypes.CDLL(path) for path in sundials_paths()]  # our own, for our signatures
     except OSError as error:
         raise CallFailed(
             Fault.UNLOADABLE,
             f"Model Exchange needs FMPy's CVode, which cannot be loaded here ({error}). "
             "Export the FMU for Co-Simulation, and give each suspect state an override port.",
         ) from None
+    library = SimpleNamespace()
     for name, (result, *arguments) in _SIGNATURES.items():
-        function = getattr(library, name)
+        function = next(getattr(file, name) for file in files if hasattr(file, name))
         function.restype, function.argtypes = result, arguments
+        setattr(library, name, function)
     return library

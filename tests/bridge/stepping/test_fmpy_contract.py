@@ -28,4 +28,4 @@ def test_a_binary_that_lacks_reset_loads_and_then_refuses_it(tmp_path):
 
 
 def test_fmpy_tells_where_its_cvode_lies():
-    assert hasattr(ctypes.CDLL(internals.cvode_path()), "CVodeReInit")
+    assert hasattr(ctypes.CDLL(internals.sundials_paths()[0]), "CVodeReInit")
