@@ -56,6 +56,7 @@ EXAMPLES: Mapping[str, Example] = {
         earlier_release=True,
         command="diagnose",
     ),
+    "crash": Example("An FMU that aborts in mid-run", ("receiver.c",), command="diagnose"),
     "bench": Example(
         "A basin overflows on the test bench, and its model does not",
         ("basin.c",),

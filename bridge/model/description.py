@@ -90,6 +90,7 @@ class _Reader:
                 variability=own["variability"],
                 initial=own["initial"],
                 starts=starts,
+                start_text=own.get("start", "") if declared.type == "String" else "",
                 negated=own.get("alias") == "negatedAlias",
                 member=member,
                 state=states.get(key),

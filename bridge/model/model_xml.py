@@ -172,6 +172,8 @@ class ModelXml:
         if self.version == 3 and len(element):
             declared.dimensions = element.findall("Dimension")
             declared.aliases = element.findall("Alias")
+            if type_ == "String":
+                attributes["start"] = " ".join(s.get("value", "") for s in element.findall("Start"))
         return declared
 
     def _complete(self, element: Element, type_: str, attributes: dict[str, str]) -> None:

@@ -26,6 +26,8 @@ class Variable:
     initial: str | None = None
     starts: tuple[float, ...] = (0.0,)
     """The start value of each element behind the value reference."""
+    start_text: str = ""
+    """The start value of a string. Those of an array are joined by spaces."""
     element: int = 0
     negated: bool = False
     member: int = 0

@@ -103,6 +103,11 @@ class VariableInfo:
     constant: bool = False
     bounds: tuple[float, float] | None = None
 
+    @property
+    def shown_unit(self) -> str:
+        """Empty for a plain number, which exporters mark with "1" or "-"."""
+        return self.unit if self.unit and self.unit not in ("1", "-") else ""
+
 
 @attrs.frozen(kw_only=True)
 class ActualRun:

@@ -106,7 +106,7 @@ def label(text: str, length: int = TITLE_LENGTH) -> str:
 
 
 def unit_of(info: VariableInfo) -> str:
-    return info.unit if info.unit and info.unit != "1" else ""
+    return info.shown_unit
 
 
 def canvas(height: int, margin: dict[str, int]) -> Spec:

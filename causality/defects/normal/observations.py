@@ -131,5 +131,5 @@ def _setting(problem: Problem, name: str) -> str:
     variable = problem.model.system.variables[name]
     value = problem.analysis.parameters.get(name, problem.context.get(name))
     if variable.kind == "string":
-        return "its own start value" if value is None else f'"{value}"'
+        return f'"{variable.start_text if value is None else value}"'
     return variable.text(variable.start if value is None else float(value))

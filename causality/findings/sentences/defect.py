@@ -157,7 +157,7 @@ def _manner(actual: Floats, normal: Floats, info: VariableInfo) -> str:
         about = "about " if spread > _EXACT else ""
         if offset_spread <= factor_spread + 1e-9:  # they are equal where normal is level
             return f"was {about}{amount(abs(offset), info, 3)} {side}"
-        if (normal >= 0).all() and 0.01 <= factor < 2:
+        if (normal >= 0).all() and 0.01 <= factor < 1.99:
             return f"was {about}{100 * abs(factor - 1):.2g} % {side}"
         return f"was {about}{factor:.3g} times its normal value"
     most = amount(float(np.abs(difference).max()), info, 3)

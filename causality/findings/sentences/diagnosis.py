@@ -23,6 +23,8 @@ def why_no_defect(diagnosis: Diagnosis) -> str | None:
             reason = f"the normal run ({diagnosis.normal}) fails too"
         case Outcome.NOTHING_DEPARTS:
             reason = f"nothing departs from {normal}"
+        case Outcome.UNEXPLAINED if diagnosis.departing and diagnosis.recorded_runs:
+            reason = f"no departure from {normal} was shown to explain the failure"
         case Outcome.UNEXPLAINED if diagnosis.departing:
             reason = (
                 f"the failure stays when what departs from {normal} and can be forced, "

@@ -112,5 +112,5 @@ def _value(value: float, info: VariableInfo | None) -> str:
 
 
 def _amount(value: float, info: VariableInfo | None, digits: int = 3) -> str:
-    unit = f" {info.unit}" if info and info.unit and info.unit != "1" else ""
+    unit = f" {info.unit}" if info and info.shown_unit else ""
     return f"{float(f'{value:.{digits}g}'):.15g}{unit}"

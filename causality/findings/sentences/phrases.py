@@ -74,4 +74,4 @@ def trajectory(values: Sequence[float], info: VariableInfo, digits: int) -> tupl
 
 
 def _unit(info: VariableInfo) -> str:
-    return f" {info.unit}" if info.unit and info.unit != "1" else ""
+    return f" {info.unit}" if info.shown_unit else ""

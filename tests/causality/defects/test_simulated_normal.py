@@ -301,3 +301,13 @@ def test_a_departure_that_ends_the_run_before_it_shows_is_found():
     )
     (defect,) = verified(Analysis(fmu=new, effect="fails()"), normal=old).defects
     assert where(defect) == [("a", 3, 5)]
+
+
+def test_a_changed_text_setting_is_observed():
+    def export(table):
+        declared = f'PARAMETER(String, table, "", .text = "{table}")\nOUTPUT(Real, y, "")'
+        return small_model(declared, "m->y = m->table[0] == 'w';")
+
+    result = diagnose(Analysis(fmu=export("winter"), effect="y > 0"), normal=export("summer"))
+    first = result.diagnosis.first_departures[0]
+    assert (first.variable, first.actual, first.normal) == ("table", '"winter"', '"summer"')
