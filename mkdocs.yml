@@ -1,6 +1,7 @@
 site_name: fmucause
-theme: readthedocs
+theme: mkdocs
 strict: true
+exclude_docs: "*.py*"
 use_directory_urls: false
 validation:
   omitted_files: warn
@@ -49,10 +50,14 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/fence_examples.py]
             preload_modules: [bridge]
             heading_level: 2
             inherited_members: true
+            members_order: source
+            show_attribute_values: false
             show_bases: false
+            show_labels: false
             show_if_no_docstring: true
             show_root_heading: true
             show_source: false
