@@ -9,7 +9,7 @@ validation:
   anchors: warn
 
 nav:
-  - index.md
+  - Home: index.md
   - Start:
       - start/installing.md
       - start/tutorial.md
