@@ -17,8 +17,9 @@ from bridge.scenario.intervention import Forcing
 from causality import Analysis, simulate
 from causality.analysis.problem import Problem, pose
 from causality.defects.fitting import fit, replay_faults
-from causality.defects.fitting.bench import Bench, prove_shortcuts
+from causality.defects.fitting.bench import Bench
 from causality.defects.fitting.recording import Recording
+from causality.defects.fitting.shortcuts import prove_shortcuts
 from causality.defects.fitting.unknowns import Unknowns
 from causality.findings.fit import Match
 from fmus.benchmarks import SYSTEMS, System

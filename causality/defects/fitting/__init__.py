@@ -3,10 +3,11 @@
 | file | its job |
 |---|---|
 | noise, recording, inputs | what counts as a match |
-| unknowns, hypothesis, bench | what may be changed, and the run of one guess |
-| screen, refine, initial, extension | how guesses are made and improved |
+| unknowns, routes, targets, start_values | what may be changed |
+| hypothesis, bench, shortcuts, limits | one guess, and its run |
+| initial, extension, screen, fitter, refine | how guesses are made and improved |
 | selection, rivals | which of them to believe |
-| conclusion, diagnosis, replay | the records, the entry, and their check |
+| conclusion, separating, diagnosis, replay | the records, the entry, and their check |
 """
 
 from causality.defects.fitting.diagnosis import Fitted, departs, fit

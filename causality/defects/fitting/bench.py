@@ -4,7 +4,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from bridge.scenario.run import Run
 from causality.analysis.problem import Problem
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.inputs import input_error, input_routes
+from causality.defects.fitting.limits import Limits, OutOfRuns
 from causality.defects.fitting.recording import Recording
 from causality.defects.fitting.routes import given_to_steps, with_routes
 from causality.defects.fitting.targets import Target, as_target
@@ -24,20 +25,6 @@ from causality.findings.fit import Shape
 
 _HUGE = 1e100
 """A run that goes further has diverged, and its squares would overflow."""
-
-
-class OutOfRuns(Exception):
-    """A batch would have gone beyond the limit."""
-
-
-class Limits(NamedTuple):
-    """Until when, by time.monotonic, and for how many runs a bench may go on."""
-
-    deadline: float = math.inf
-    runs: float = math.inf
-
-    def after(self, runs: int) -> "Limits":
-        return Limits(self.deadline, self.runs - runs)
 
 
 @attrs.frozen(eq=False)
@@ -273,27 +260,3 @@ class Bench:
 
 def _plant(hypothesis: Hypothesis) -> Hypothesis:
     return Hypothesis(hypothesis.initial, tuple(c for c in hypothesis.changes if c.target.route))
-
-
-def prove_shortcuts(bench: Bench) -> None:
-    """Let the simulator restart in the fastest way that gives the same runs."""
-    steps, first_row = bench.grid.steps, bench.model.run.signals[:, 0]
-    own = [first_row[bench.index[each.shown_by]] for each in bench.starts]
-    for size in (0.02, 1e-4, 0.0):  # a change may break the model
-        initial = tuple(
-            float(value * (1 + size * (start.route.variable.kind == "real")))
-            for start, value in zip(bench.starts, own, strict=True)
-        )
-        hypotheses = []
-        for first in (steps // 4, steps // 2, 0):
-            changes = [
-                Change(
-                    target, Shape.OFFSET, first, steps, (size * target.scale * target.real,), normal
-                )
-                for target in bench.targets
-                if target.route and not (first and target.whole_run)
-                for normal in [bench.normal(target.name, target.route, bench.model)]
-            ]
-            hypotheses.append(Hypothesis(() if first else initial, tuple(changes)))
-        if bench.simulator.prove_shortcuts([bench.intervention(each) for each in hypotheses]):
-            return

@@ -11,6 +11,7 @@ from bridge.scenario.run import Run
 from causality.counterfactuals.actual import effect_holds
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis
+from causality.defects.fitting.initial import cannot_start_alike
 from causality.defects.fitting.start_values import has_hidden_state, starts_late
 from causality.findings.defect import Defect
 from causality.findings.fit import Departure, Explanation, FittedSignal, Shape
@@ -30,16 +31,15 @@ def hidden_start(bench: Bench, hypothesis: Hypothesis) -> list[Change]:
     problem, grid = bench.problem, bench.grid
     if not has_hidden_state(problem, bench.starts):
         return []
-    later = starts_late(problem)
+    later, unlike = starts_late(problem), cannot_start_alike(bench)
     beginning = _BEGINNING * grid.steps
 
     def stands_in(change: Change) -> bool:
         if not change.target.route:  # as the other start of an integrator would look
             alone = len(hypothesis.changes) == 1 and not (bench.starts or change.edges)
             return later and alone and change.shape is Shape.OFFSET
-        if later or hypothesis.initial:
-            return change.stop < grid.steps or (change.target.computed and not change.target.real)
-        return not bench.starts and change.stop <= beginning
+        switch = change.target.computed and not change.target.real
+        return bool(later or hypothesis.initial or unlike) and (change.stop < grid.steps or switch)
 
     return [each for each in hypothesis.changes if each.start <= beginning and stands_in(each)]
 

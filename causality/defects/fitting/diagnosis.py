@@ -12,12 +12,15 @@ from bridge.errors import InputError, ModelError
 from bridge.processes.pool import OutOfTime
 from bridge.scenario.routes import Route
 from causality.analysis.problem import Problem
-from causality.defects.fitting.bench import Bench, Limits, OutOfRuns, Trial, prove_shortcuts
+from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.conclusion import Conclusion
+from causality.defects.fitting.initial import cannot_start_alike
+from causality.defects.fitting.limits import Limits, OutOfRuns
 from causality.defects.fitting.recording import FEWEST_SAMPLES, Recording
 from causality.defects.fitting.rivals import earlier_start, other_solvers
 from causality.defects.fitting.selection import Selection
 from causality.defects.fitting.separating import separating_signals
+from causality.defects.fitting.shortcuts import prove_shortcuts
 from causality.defects.fitting.unknowns import Unknowns
 from causality.findings.defect import Defect
 from causality.findings.fit import Fit, Match
@@ -25,6 +28,11 @@ from causality.findings.fit import Fit, Match
 _STOPS = {OutOfTime: "time_budget", OutOfRuns: "max_simulations", KeyboardInterrupt: "interrupt"}
 _LAST_RUNS = 30
 """What is kept of max_simulations for the records."""
+_UNLIKE_START = (
+    "The recording differs from the model in its first samples, and the FMU does not let its "
+    "initial state be set. If the recording starts in mid-run, set start_time to when the plant "
+    "started, or name the states as suspects, which runs the FMU as Model Exchange."
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -80,6 +88,8 @@ def _explained(problem: Problem, recording: Recording, limits: Limits) -> Fitted
         matching, closest, stopped_by = _search(bench, limits)
         conclusions = [Conclusion.of(bench, each) for each in matching or [closest]]
         fitted = attrs.evolve(_records(conclusions, bool(matching)), stopped_by=stopped_by)
+    if fitted.fit.match is not Match.MODEL and cannot_start_alike(bench):
+        fitted = attrs.evolve(fitted, warnings=(*fitted.warnings, _UNLIKE_START))
     if fitted.fit.match is not Match.MODEL and not stopped_by:
         fitted = _unless_the_solver_errs(fitted, conclusions[0], limits)
     if len(fitted.defects) > 1 and not stopped_by:
@@ -169,7 +179,7 @@ def _unless_the_solver_errs(fitted: Fitted, best: Conclusion, limits: Limits) ->
                 "runs it, the error of its solver is larger than the noise. Lower step_size."
             )
             healthy = _records([Conclusion.of(other.bench, other.healthy)], matched=True)
-            return attrs.evolve(healthy, simulations=runs, warnings=(*fitted.warnings, notice))
+            return attrs.evolve(healthy, simulations=runs, warnings=(*healthy.warnings, notice))
         doubts += _solver_error(bench, other.bench, other.how)
     return attrs.evolve(fitted, simulations=runs, warnings=(*fitted.warnings, *doubts[:1]))
 

@@ -6,15 +6,12 @@ import attrs
 import numpy as np
 
 from causality.defects.fitting.bench import Bench, Trial
-from causality.defects.fitting.hypothesis import Change, Hypothesis, shapes
-from causality.defects.fitting.refine import descend, move_edges, start_slopes, swarm_change
+from causality.defects.fitting.fitter import EQUAL, Fitter
+from causality.defects.fitting.hypothesis import Change, shapes
+from causality.defects.fitting.refine import descend, move_edges, swarm_change
 from causality.defects.fitting.screen import Screen
 from causality.defects.fitting.targets import Target
 from causality.findings.fit import Shape
-
-EQUAL = 14.0
-"""Misfits this close cannot be told apart. The true explanation trails a rival with three fitted
-numbers by more only three times in a thousand (the chi-square distribution)."""
 
 _LEADS = (0.0, 0.005, 0.02, 0.05, 0.1, 0.2, 1.0)
 _LENGTHS = (0.01, 0.03, 0.08, 0.2, 1.0)
@@ -24,7 +21,6 @@ _PURSUED, _CONTENDERS = 16, 3
 """How many targets are fitted from their first guess, and how many at least in full."""
 _CLOSE = 0.03
 """A target that leaves no more than this part of what the leader explains is fitted in full."""
-_KNOTS = (2, 3, 5, 9)
 
 
 class Extension:
@@ -32,7 +28,7 @@ class Extension:
 
     def __init__(self, bench: Bench, base: Trial, rng: np.random.Generator) -> None:
         self._bench, self._base, self._rng = bench, base, rng
-        self._slopes = start_slopes(bench, base) if base.hypothesis.initial else None
+        self._fitter = Fitter(bench, base)
         self._onset = min(bench.onsets(base).values(), default=0.0)
         changed = {change.target: change.normal for change in base.hypothesis.changes}
         plant = bench.plant(base.hypothesis) if changed else base
@@ -47,7 +43,7 @@ class Extension:
 
     def run(self) -> list[Trial]:
         """The fully fitted trials, one for each target that came close, the best first."""
-        screen = Screen(self._bench, self._base, self._slopes)
+        screen = Screen(self._bench, self._base, self._fitter.slopes)
         for target in self._normals:
             self._guess(target, screen)
         for target in self._normals:
@@ -139,25 +135,14 @@ class Extension:
         self._base = bench.judged(self._base.hypothesis, self._base.run)
         self._best = {t: bench.judged(each.hypothesis, each.run) for t, each in self._best.items()}
 
-    def _descend(self, trial: Trial, *, fine: bool = False, edges: bool = True) -> Trial:
-        """A rough fit leaves the earlier changes as they are."""
-        return descend(
-            self._bench,
-            trial,
-            fine=fine,
-            edges=edges,
-            slopes=self._slopes,
-            kept=0 if fine else len(self._base.hypothesis.changes),
-        )
-
     def _improve(self, trial: Trial) -> Trial:
         if trial.hypothesis.latest.target in self._flat:
             trial = move_edges(self._bench, trial)
-        return self._descend(trial)
+        return self._fitter.descend(trial)
 
     def _finish_contenders(self) -> None:
         """Fit the best targets in full, and let every other try the leader's interval."""
-        followed: set[range] = set()
+        followed = False
         while True:
             ranked = self._ranked()
             leader = self._best[ranked[0]]
@@ -171,10 +156,10 @@ class Extension:
                 if self._best[target] is not self._finished.get(target)
             ]
             if waiting:
-                finished = self._finish(self._best[waiting[0]])
+                finished = self._fitter.finish(self._best[waiting[0]])
                 self._best[waiting[0]] = self._finished[waiting[0]] = finished
             elif not followed:
-                followed.add(leader.hypothesis.latest.steps)
+                followed = True
                 for target in ranked[1 : 2 * _PURSUED]:
                     self._follow(target, leader.hypothesis.latest)
             else:
@@ -188,61 +173,25 @@ class Extension:
         if leader.target in self._flat and target.route and target not in self._flat:
             guesses += self._scan(target, every=2)  # it may act through the same switch
         if (trial := self._try(guesses)) and trial is self._best[target]:
-            self._keep(self._descend(move_edges(self._bench, trial)))
+            self._keep(self._fitter.descend(move_edges(self._bench, trial)))
         if target not in self._flat:
             none = Change(target, Shape.OFFSET, steps.start, steps.stop, (0.0,), normal)
             starts = [self._base.hypothesis.plus(none.reshaped(s)) for s in shapes(target, normal)]
-            trials = [self._descend(each, edges=False) for each in self._bench.trials(starts)]
+            trials = [
+                self._fitter.descend(each, edges=False) for each in self._bench.trials(starts)
+            ]
             if (trial := self._bench.best([], *trials)).misfit <= self._best[target].misfit:
-                self._keep(self._descend(trial))
-
-    def _finish(self, trial: Trial) -> Trial:
-        """Every shape, exact edges, and no edge that does not pay."""
-        bench, change = self._bench, trial.hypothesis.latest
-        others = [change.reshaped(shape) for shape in shapes(change.target, change.normal)]
-        guesses = [trial.hypothesis.replacing(change, c) for c in others if c.shape != change.shape]
-        rivals = [self._descend(each) for each in bench.trials(guesses)]
-        trial = min([trial, *rivals], key=bench.score)
-        between_steps = trial = self._descend(trial, fine=True)
-        for place in range(len(trial.hypothesis.changes)):
-            trial = move_edges(bench, trial, place)
-        trial = self._descend(trial, fine=True, edges=False)
-        if between_steps.misfit < trial.misfit - EQUAL:
-            trial = between_steps
-        return self._without_needless_edges(trial)
-
-    def _without_needless_edges(self, trial: Trial) -> Trial:
-        bench, change = self._bench, trial.hypothesis.latest
-        if not change.target.real:
-            return trial
-        end = change.last_step
-        intervals = {(0, end), (0, change.stop), (change.start, end)} - {
-            (change.start, change.stop)
-        }
-        wider: list[Hypothesis] = [
-            trial.hypothesis.replacing(change, change.between(*each)) for each in sorted(intervals)
-        ]
-        trials = [self._descend(each, edges=False) for each in bench.trials(wider)]
-        best = min([trial, *trials], key=bench.score)
-        return trial if best is trial else self._descend(best, fine=True, edges=False)
+                self._keep(self._fitter.descend(trial))
 
     def _free_courses(self) -> None:
-        """In a feedback loop an offset comes back to its variable, and loses its shape."""
-        bench = self._bench
+        """Without a twin, an offset in a feedback loop has no plain shape against normal."""
         looped = [
             target
             for target in self._ranked()
             if target.computed and target.real and not target.twin
         ]
         for target in looped[:_CONTENDERS]:
-            trial = self._best[target]
-            for knots in _KNOTS:
-                change = trial.hypothesis.latest
-                freer = trial.hypothesis.replacing(change, change.reshaped(Shape.COURSE, knots))
-                before, trial = trial, self._descend(bench.trial(freer), fine=True)
-                self._keep(trial)
-                if knots > _KNOTS[1] and bench.score(trial) > bench.score(before):
-                    break
+            self._keep(self._fitter.free_course(self._best[target]))
 
     def _from_the_onset(self) -> None:
         """Fit the first signs alone, which are still close to linear, and then seek the end."""
@@ -256,14 +205,16 @@ class Extension:
                 guesses = [self._base.hypothesis.plus(none.reshaped(shape)) for shape in plain]
                 found = []
                 for guess in bench.trials(guesses):
-                    early = descend(bench, guess, until=until, slopes=self._slopes).hypothesis
+                    early = descend(
+                        bench, guess, until=until, slopes=self._fitter.slopes
+                    ).hypothesis
                     change = early.latest
                     ends = [change.stop, *(until + length * steps for length in _LEADS)]
                     longer = [
                         early.replacing(change, change.between(change.start, e)) for e in ends
                     ]
                     found.append(bench.best(longer))
-                self._keep(self._descend(bench.best([], *found)))
+                self._keep(self._fitter.descend(bench.best([], *found)))
 
     def _scan_widely(self) -> None:
         """For responses that are far from linear."""
@@ -271,7 +222,7 @@ class Extension:
             if target.real and not target.whole_run and target not in self._flat:
                 for guesses in (self._scan(target, every=2), self._throughout(target)):
                     if trial := self._try(guesses):
-                        self._keep(self._descend(trial))
+                        self._keep(self._fitter.descend(trial))
 
     def _swarm(self) -> None:
         ranked = self._ranked()

@@ -6,7 +6,7 @@ from bridge.arrays import Floats
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Hypothesis
 from causality.defects.fitting.refine import by_swarm, descend, start_scales
-from causality.defects.fitting.start_values import starts_late
+from causality.defects.fitting.start_values import lacks_states, starts_late
 
 _HORIZONS = (1 / 64, 1 / 16, 1 / 4, 1.0)
 """Parts of the run. A fit to its beginning cannot be a whole period off, and leads to the next."""
@@ -14,6 +14,7 @@ _BORROWED = 24
 """How many states of the model's own run are tried as first guesses."""
 _SWARM_DIMENSIONS = 8
 """In more, a few hundred runs of a swarm find nothing."""
+_FIRST_SAMPLES = 3
 _AT_ONCE = 0.02
 """A difference within this part of the run is there from the start."""
 
@@ -101,3 +102,10 @@ def departs_at_once(bench: Bench) -> bool:
 def start_in_doubt(bench: Bench) -> bool:
     """Whether anything suggests that the recording starts from another state than the model."""
     return starts_late(bench.problem) or departs_at_once(bench)
+
+
+def cannot_start_alike(bench: Bench) -> bool:
+    """Whether the very first samples differ, and the states behind that cannot be set."""
+    first_rows = min(channel.position[_FIRST_SAMPLES] for channel in bench.recording.channels)
+    differs = matched_until(bench, bench.model) <= first_rows
+    return bool(differs) and lacks_states(bench.problem, bench.starts)

@@ -46,7 +46,7 @@ def channels(problem: Problem) -> Iterator[Channel]:
         position = (column.time - grid.start) / grid.step
         slack = 1e-3 + _FLOAT32 * np.abs(column.time) / grid.step
         inside = (position > -slack) & (position < grid.steps + slack) & np.isfinite(column.values)
-        if inside.sum() < FEWEST_SAMPLES or name in problem.analysis.parameters:
+        if inside.sum() < FEWEST_SAMPLES:
             continue
         time, values, position = column.time[inside], column.values[inside], position[inside]
         between = np.abs(position - np.rint(position)) > slack[inside]

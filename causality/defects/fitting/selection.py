@@ -5,9 +5,15 @@ import math
 import numpy as np
 
 from causality.defects.fitting.bench import Bench, Trial
-from causality.defects.fitting.extension import EQUAL, Extension
+from causality.defects.fitting.extension import Extension
+from causality.defects.fitting.fitter import EQUAL
 from causality.defects.fitting.hypothesis import Hypothesis
-from causality.defects.fitting.initial import departs_at_once, fit_initial_state, matched_until
+from causality.defects.fitting.initial import (
+    cannot_start_alike,
+    departs_at_once,
+    fit_initial_state,
+    matched_until,
+)
 from causality.defects.fitting.refine import descend
 from causality.findings.fit import Shape
 
@@ -39,6 +45,8 @@ class Selection:
             found += self._extend(base)
             if matching := self._matching(found):
                 return matching
+        if cannot_start_alike(bench):  # two changes could stand in for almost any initial state
+            return []
         before = self._healthy
         for _ in range(1, bench.problem.analysis.search.max_variables):
             leaders, found = self._leaders(found, before), []

@@ -11,7 +11,7 @@ from bridge.scenario.intervention import Forcing
 from bridge.scenario.routes import Route, RouteKind, Router
 from bridge.scenario.wiring import model_exchange
 from causality.analysis.problem import Problem
-from causality.defects.fitting.routes import is_computed, with_routes
+from causality.defects.fitting.routes import is_computed, state_routes, with_routes
 
 
 def starts_late(problem: Problem) -> bool:
@@ -45,6 +45,8 @@ def start_values(
             renamed = attrs.evolve(variable, name=f"{name} at the start")
             route = Route(renamed, RouteKind.START_VALUE, constant=True)
             found.setdefault(variable.address, StartValue(name, route, name))
+    heeded = _heeded(problem, routes, list(found.values()))
+    found = {address: each for address, each in found.items() if each in heeded}
     states = [v for v in system.variables.values() if v.state is not None]
     unset = [each for each in states if each.address not in found]
     signals = [each.name for each in unset] if states else recorded
@@ -59,6 +61,12 @@ def start_values(
     return [*found.values(), *parameters]
 
 
+def lacks_states(problem: Problem, starts: Sequence[StartValue]) -> bool:
+    """Whether the model has continuous states that cannot be set, or says nothing of any."""
+    states = {v.address for v in problem.model.system.variables.values() if v.state is not None}
+    return len(starts) < max(1, len(states))
+
+
 def has_hidden_state(problem: Problem, starts: Sequence[StartValue]) -> bool:
     """Whether the model may remember something that cannot be set at the start."""
     variables = problem.model.system.variables.values()
@@ -69,7 +77,24 @@ def has_hidden_state(problem: Problem, starts: Sequence[StartValue]) -> bool:
         for each in variables
         if is_computed(each) and each.variability == "discrete" and each.address not in settable
     }
-    return bool(switches) or len(starts) < len(states) or not states
+    return bool(switches) or not states or lacks_states(problem, starts)
+
+
+def _heeded(
+    problem: Problem, routes: Sequence[Route], starts: list[StartValue]
+) -> list[StartValue]:
+    """Those that show in the first row. OpenModelica declares some that its equations overrule."""
+    if not starts:
+        return []
+    posed = with_routes(problem, [*state_routes(routes), *(each.route for each in starts)])
+    with posed.simulator([each.shown_by for each in starts], may_fail=True) as simulator:
+        first = simulator.actual[: len(starts), 0]
+        real = [each.route.variable.kind == "real" for each in starts]
+        others = np.where(real, np.where(first, 0.99 * first, 0.01), first).tolist()
+        changes = zip(starts, others, strict=True)
+        (run,) = simulator.run([tuple(each.forcing(v, problem.grid) for each, v in changes)])
+    moved = run.signals[: len(starts), 0] != first
+    return [each for k, each in enumerate(starts) if moved[k] or not real[k]]
 
 
 def _starting_parameters(

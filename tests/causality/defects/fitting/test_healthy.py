@@ -7,12 +7,25 @@ from scipy.signal import lfilter
 from causality import Analysis, diagnose, simulate
 from causality.findings.fit import Match
 from fmus.benchmarks import SYSTEMS
+from fmus.build import build_fmu
 from tests.causality.defects.fitting.basin import INFLOW, TIME, diagnosed, levels, noise
 
 LEVEL = levels()
 SOME_ROWS = np.random.default_rng(0).random(len(TIME)) < 0.5
 SOME_ROWS[0] = True
 JITTERED = np.sort(np.clip(TIME + noise(0.01, 2), 0, 12))
+
+DECAY = """
+#if DECLARATIONS
+PARAMETER(Real, x0, "Where x starts", .start = 1)
+PARAMETER(Real, rate, "How fast it decays", .start = 0.5)
+OUTPUT(Real, x, "What is left")
+#else
+static void calculate(Model *m) { m->x = m->x0 * exp(-m->rate * m->time); }
+MODEL(.name = "Decay", .description = "", .stop_time = 12, .step_size = 0.05,
+      .calculate = calculate);
+#endif
+"""
 
 FLAWS = {
     "noise": dict(level=LEVEL + noise()),
@@ -56,3 +69,11 @@ def test_a_switch_position_that_cannot_be_set_is_no_defect():
     result = diagnose(Analysis(fmu=system.fmu(), trace=trace, suspects=suspects), workers=1)
     assert (result.fit.match, result.defects) == (Match.MODEL, ())
     assert [part.variable for part in result.fit.best.hidden_start] == ["p1"]
+
+
+def test_a_parameter_that_sets_the_initial_state_is_no_defect(tmp_path):
+    (tmp_path / "decay.c").write_text(DECAY)
+    trace = np.rec.fromarrays([TIME, 3 * np.exp(-0.5 * TIME) + noise()], names="time,x")
+    result = diagnose(Analysis(fmu=build_fmu(tmp_path / "decay.c"), trace=trace), workers=1)
+    assert (result.fit.match, result.defects) == (Match.MODEL, ())
+    assert result.fit.best.initial_state == {"x0": pytest.approx(3, abs=0.01)}

@@ -11,7 +11,7 @@ from scripts.benchmarks.real import real_fmu
 STOP, STEP = 0.6, 2e-4
 
 
-def diagnosed(start_values=None, push=None, interface="CoSimulation", step=STEP):
+def diagnosed(start_values=None, push=None, interface="CoSimulation", step=STEP, first=0):
     """Only the position is recorded, at 500 Hz. Every variable is a suspect."""
     fmu = real_fmu("Mass_Damper")
     run = fmpy.simulate_fmu(
@@ -22,9 +22,9 @@ def diagnosed(start_values=None, push=None, interface="CoSimulation", step=STEP)
         start_values=start_values or {},
         input=None if push is None else np.array(push, dtype=[("time", float), ("f", float)]),
         output=["y"],
-    )[:: round(2e-3 / step)]
+    )[first :: round(2e-3 / step)]
     noise = 0.01 * np.ptp(run["y"]) * np.random.default_rng(0).standard_normal(len(run))
-    trace = np.rec.fromarrays([run["time"], run["y"] + noise], names="time,y")
+    trace = np.rec.fromarrays([run["time"] - run["time"][0], run["y"] + noise], names="time,y")
     return diagnose(Analysis(fmu=fmu, trace=trace, step_size=step), workers=1)
 
 
@@ -51,3 +51,7 @@ def test_the_error_of_its_euler_steps_is_not_taken_for_a_changed_damping():
     result = diagnosed(interface="ModelExchange", step=5e-4)
     assert (result.fit.match, result.defects) == (Match.MODEL, ())
     assert any("only when it runs as Model Exchange" in each for each in result.warnings)
+
+
+def test_a_start_in_mid_run_is_no_defect_though_the_fmu_ignores_start_values():
+    assert not diagnosed(first=300).defects
