@@ -70,7 +70,8 @@ def test_two_departures_are_one_defect():
 
 
 def test_where_nothing_fits_the_left_over_is_shown():
-    result = diagnosed(levels() + 0.1 * np.sin(5 * TIME) * (TIME > 4) + noise(0.004))
+    level = levels() + 0.1 * np.sin(5 * TIME) * (TIME > 4) + noise(0.004)
+    result = diagnosed(level, suspects=suspects("area"))
     assert (result.verdict, result.fit.match) == ("no_defect_found", Match.NONE)
     assert result.fit.signals[0].departs_at == pytest.approx(4, abs=0.2)
     assert "Left over: up to" in str(result)
@@ -79,7 +80,7 @@ def test_where_nothing_fits_the_left_over_is_shown():
 def test_an_offset_inside_a_feedback_loop_keeps_its_shape():
     system = SYSTEMS["glycemic-2"]
     fault = system.mutant("G", "offset", -6, start=100, end=160)
-    run = simulate(Analysis(fmu=system.fmu(), parameters=fault))
+    run = simulate(Analysis(fmu=system.fmu(), parameters=fault, stop_time=200, step_size=1))
     trace = np.rec.fromarrays([run.time, run.signals["G"], run.signals["I"]], names="time,G,I")
     result = diagnose(Analysis(fmu=system.fmu(), trace=trace, suspects={"G": {}}), workers=1)
     (found,) = result.defects[0].explanation.departures

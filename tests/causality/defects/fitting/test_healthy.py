@@ -8,7 +8,7 @@ from causality import Analysis, diagnose, simulate
 from causality.findings.fit import Match
 from fmus.benchmarks import SYSTEMS
 from fmus.build import build_fmu
-from tests.causality.defects.fitting.basin import INFLOW, TIME, diagnosed, levels, noise
+from tests.causality.defects.fitting.basin import INFLOW, STEP, TIME, diagnosed, levels, noise
 
 LEVEL = levels()
 SOME_ROWS = np.random.default_rng(0).random(len(TIME)) < 0.5
@@ -73,7 +73,8 @@ def test_a_switch_position_that_cannot_be_set_is_no_defect():
 
 def test_a_parameter_that_sets_the_initial_state_is_no_defect(tmp_path):
     (tmp_path / "decay.c").write_text(DECAY)
-    trace = np.rec.fromarrays([TIME, 3 * np.exp(-0.5 * TIME) + noise()], names="time,x")
+    computed_at = np.maximum(TIME - STEP, 0)  # its output is computed as a step starts
+    trace = np.rec.fromarrays([TIME, 3 * np.exp(-0.5 * computed_at) + noise()], names="time,x")
     result = diagnose(Analysis(fmu=build_fmu(tmp_path / "decay.c"), trace=trace), workers=1)
     assert (result.fit.match, result.defects) == (Match.MODEL, ())
     assert result.fit.best.initial_state == {"x0": pytest.approx(3, abs=0.01)}

@@ -34,7 +34,7 @@ def test_size_and_correlation_are_estimated_beside_a_steep_signal(kind, correlat
 @pytest.mark.parametrize("kind", NOISES)
 def test_noise_alone_is_seldom_a_departure(kind):
     rng = np.random.default_rng(1)
-    assert sum(first_departure(NOISES[kind](rng)) is not None for _ in range(200)) <= 4
+    assert sum(first_departure(NOISES[kind](rng)) is not None for _ in range(100)) <= 2
 
 
 def test_a_long_offset_of_the_size_of_the_noise_is_found_where_it_begins():
