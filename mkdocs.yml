@@ -14,10 +14,11 @@ nav:
       - start/installing.md
       - start/tutorial.md
       - start/preparing.md
+      - start/upgrading.md
   - Tasks:
       - tasks/regression.md
       - tasks/crash.md
-      - A bench recording: tasks/bench-recording.md
+      - tasks/bench-recording.md
       - tasks/too-many-causes.md
       - tasks/nightly-folder.md
       - tasks/slow-fmu.md
