@@ -1,11 +1,12 @@
 """AC2: some alternative for a set of slices, under some contingency, removes the effect."""
 
 import math
+from collections import Counter
 
 from bridge.scenario.intervention import Intervention
 from causality.analysis.search_settings import Search
 from causality.counterfactuals.evidence import Evidence
-from causality.counterfactuals.slices import Slices
+from causality.counterfactuals.slices import Slices, held
 from causality.search.descent import descend
 from causality.search.enumeration import (
     FEW_ALTERNATIVES,
@@ -27,6 +28,7 @@ class AC2:
         self.exact = alternatives(self.space, self.space.slices(self.space.domains)) < math.inf
         """Every answer so far was a proof. None can be while some suspect is real."""
         self._most = MOST_ALTERNATIVES if self.exact or not settings.patience else FEW_ALTERNATIVES
+        self._failed_swarms: Counter[frozenset[str]] = Counter()
         self._searched: set[Slices] = set()
 
     def witness(self, slices: Slices, hint: Intervention = ()) -> Intervention | None:
@@ -35,7 +37,7 @@ class AC2:
             return None
         if witness := self.evidence.witness_within(slices):
             return witness
-        if slices not in self._searched:
+        if slices not in self._searched or held(hint):
             self._search(slices, hint, contingencies=self._on_first_slices(slices))
             self._searched.add(slices)
         elif hint and self.settings.method != "swarm" and not self.enumeration.refutes(slices):
@@ -50,7 +52,14 @@ class AC2:
     def _search(self, slices: Slices, hint: Intervention, *, contingencies: bool) -> None:
         if self.enumeration.witness(slices, self._most) or self.enumeration.refutes(slices):
             return
-        attempt = Attempt(self.response, self.settings, slices, hint, contingencies=contingencies)
+        attempt = Attempt(
+            self.response,
+            self.settings,
+            slices,
+            hint,
+            self._failed_swarms,
+            contingencies=contingencies,
+        )
         found = attempt.search()
         if not found and attempt.blind and self._most < alternatives(self.space, slices):
             self.enumeration.witness(slices, MOST_ALTERNATIVES)

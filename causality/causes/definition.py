@@ -133,10 +133,9 @@ class CauseSearch:
         if size == 1 and guided:
             screening.force_idle_slices(self.ac2, names)
             yield from self._unexplained(suspects, size)
+            screening.confirm_idle(self.ac2, names)
+            self.examined.update(names)
             for name in names:
-                if name not in self._evidence.influential:
-                    self.ac2.response.profile(name)
-                    self.examined.add(name)
                 yield from self._on_shorter_slices(name)
         yield from self._unexplained(suspects, size)
 

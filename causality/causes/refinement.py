@@ -24,14 +24,15 @@ def refine(ac2: AC2, name: str) -> bool:
     if domain.constant or domain.max_rate is not None:
         return False
     ac2.evidence.stage = "refinement"
-    parts = [p for p in sorted(space.slices([name]), key=space.distance) if response.influences(p)]
-    leverage = {part: response.leverage(part) for part in parts}
-    least = _LEVERAGE * max(leverage.values(), default=0)
     shortest = min(part.stop - part.start for part in space.partition[name])
-    parts = [p for p in parts if leverage[p] >= least and 1 < p.stop - p.start <= shortest + 1]
-    if domain.real and len(parts) > _MOST_SPLIT and space.partition[name] != domain.slices:
+    parts = sorted(space.slices([name]), key=space.distance)
+    parts = [p for p in parts if 1 < p.stop - p.start <= shortest + 1 and response.influences(p)]
+    least = _LEVERAGE * max(map(response.leverage, parts), default=0)
+    strong = [part for part in parts if response.leverage(part) >= least]
+    if domain.real and len(strong) > _MOST_SPLIT and space.partition[name] != domain.slices:
         return False  # it is not closing in on anything
-    chosen = parts[:_MOST_SPLIT]
+    # A discrete slice may do too much to show its leverage, and costs only a run or two.
+    chosen = list(dict.fromkeys(strong if domain.real else strong + parts))[:_MOST_SPLIT]
     partition: list[Slice] = []
     for part in space.partition[name]:
         partition += domain.split(part, 4 if domain.real else 2) if part in chosen else [part]
@@ -51,6 +52,6 @@ def hopeless(ac2: AC2, names: list[str]) -> bool:
     space, response = ac2.space, ac2.response
     ac2.evidence.stage = "refinement"
     moving = [name for name in names if name in ac2.evidence.influential]
-    if not (ac2.settings.patience and all(response.profile(name).smooth for name in moving)):
+    if not (ac2.settings.patience and response.smooth(space.slices(moving))):
         return False
     return greatest(best_case(space, response.tangent(space.slices(moving)))) > _HOPE * response.gap

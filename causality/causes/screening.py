@@ -21,6 +21,8 @@ Variables = tuple[str, ...]
 
 MOST_SETS = 10_000
 """Past this, the variables that did least by themselves are left out before sets are formed."""
+_MOST_IDLE = 16
+"""More idle variables than this get their inner levels only together."""
 
 
 def sets_searched(max_sets: int, size: int) -> int:
@@ -75,6 +77,15 @@ def force_idle_slices(ac2: AC2, names: Sequence[str]) -> None:
     _halve(ac2, [space.shaped((block, shape) for block in idle) for shape in shapes], idle)
 
 
+def confirm_idle(ac2: AC2, names: Sequence[str]) -> None:
+    """Force those that seem idle by themselves for the whole run: at every level, if few are."""
+    idle, ac2.evidence.stage = [n for n in names if n not in ac2.evidence.influential], "screening"
+    for name in idle:
+        ac2.evidence.run(probes.corners(ac2.space, frozenset(ac2.space.domains[name].slices)))
+        if len(idle) <= _MOST_IDLE:
+            ac2.response.profile(name, ())
+
+
 def force_many(ac2: AC2, names: Sequence[str]) -> None:
     """Force many variables at once, in case a few among them remove the effect together."""
     space, ac2.evidence.stage = ac2.space, "screening"
@@ -120,7 +131,7 @@ def _reach(ac2: AC2, name: str) -> float:
         return math.inf
     nearest = ac2.response.extremes(min(slices, key=ac2.space.distance))
     margins = ac2.response.scaled([(), *nearest, *probes.corners(ac2.space, slices)])
-    return float(excess(margins).min())
+    return float(excess(margins[:, margins[0] >= 0]).min())
 
 
 def _best_run(ac2: AC2, name: str) -> Intervention:

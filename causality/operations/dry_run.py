@@ -12,10 +12,12 @@ import numpy as np
 from bridge.processes.pool import OutOfTime
 from bridge.scenario.intervention import Intervention
 from bridge.simulator import Simulator
+from bridge.text import seconds as in_full
 from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.search_settings import Search
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
+from causality.causes.safeguards import WORTH_SHORTCUTS
 from causality.causes.screening import MOST_SETS, sets_searched
 from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.evidence import Evidence
@@ -31,12 +33,16 @@ _SLOW_RUN = 0.5
 _TIMING_SECONDS = 3.0
 _SPREAD = 2.0
 """A search's runs may be this much faster or slower than those that were timed."""
-_CHECKS = 30
+_OWN_SECONDS = 0.002
+"""What the search itself may add to a run, mostly for its programmes."""
+_CHECKS = 60
 """At most this many runs prove determinism and the shortcuts."""
-_SHRINKING = 25
-"""About the fewest runs that find a real witness and shrink it."""
-_SWEEP = 100
-"""About the probes that one variable adds to a search, before its swarms."""
+_RUNS_PER_CAUSE = 100
+"""At most about this many find a cause's witness, shrink it and make a fix of it."""
+_USUAL_PER_SLICE = 50
+"""The examples, the linear models and the mutants take 20 to 130 runs for each slice."""
+_RUNS_PER_SLICE = 60
+"""At most about this many measure a real slice, probe it and hold what it disturbs."""
 
 
 class Range(NamedTuple):
@@ -77,9 +83,9 @@ def estimate(analysis: Analysis, workers: int | None = None) -> Estimate:
                 pace = _pace(simulator, space, evidence, analysis.search, model.workers)
                 seconds = Range(
                     (start_up + simulations.low * pace) / _SPREAD,
-                    _SPREAD * (time.monotonic() - began + simulations.high * pace),
+                    _SPREAD * (time.monotonic() - began + simulations.high * (pace + _OWN_SECONDS)),
                 )
-                cost = [*_cost(simulations, seconds, analysis.search, model.workers)]
+                cost = [*_cost(space, simulations, seconds, analysis.search, model.workers)]
             paragraphs = [[*_actual_run(problem, space, verdict)], _suspects(problem, space), cost]
             warnings = [*problem.warnings, *simulator.warnings, *notes]
     return Estimate(
@@ -92,33 +98,38 @@ def estimate(analysis: Analysis, workers: int | None = None) -> Estimate:
 
 
 def _simulations(space: Space, search: Search) -> Range:
-    """From each suspect being a cause at once, to every set of suspects being searched in vain."""
-    swarm = search.particles * min(search.rounds, 3 * search.patience or search.rounds)
+    """From each slice being settled by one run, to every stage of the search being needed."""
     holds = 1 + len({part.variable for part in space.holdable})
+    swarm = search.particles * min(search.rounds, 3 * search.patience or search.rounds)
 
-    def in_vain(ways: float, variables: int) -> float:
+    def in_vain(ways: float, slices: int) -> float:
         if ways <= MOST_ALTERNATIVES:
             return ways * holds
-        return variables * _SWEEP + search.budget + 3 * swarm
+        if search.method == "swarm":
+            return swarm
+        return _RUNS_PER_SLICE if slices == 1 else search.budget + swarm
 
     low, high, ways = 1.0, float(_CHECKS), []
-    for name in space.domains:
-        early = [part for part in space.slices([name]) if part.start <= space.decided]
-        sizes = [alternatives(space, [part]) for part in early]
-        fewest = sorted(min(size - 1, _SHRINKING) for size in sizes)
-        low += sum(fewest[: search.max_causes or None])
-        one_slice = _SWEEP + search.budget // 8 + swarm
-        high += sum(in_vain(size, 1) if size <= MOST_ALTERNATIVES else one_slice for size in sizes)
-        ways.append(min(alternatives(space, space.slices([name])), MOST_ALTERNATIVES + 1))
-        high += in_vain(ways[-1], 1)
+    for name, domain in space.domains.items():
+        slices = space.slices([name])
+        singles = [alternatives(space, [part]) for part in slices if part.start <= space.decided]
+        causes = min(search.max_causes or math.inf, 2 ** min(len(slices), 10) - 1)
+        ways.append(min(alternatives(space, slices), MOST_ALTERNATIVES + 1))
+        low += min(causes, sum(count > 1 for count in singles))
+        alone = sum(in_vain(count, 1) for count in singles) + in_vain(ways[-1], len(slices))
+        longest = max(part.stop - part.start for part in domain.slices)
+        splittable = not domain.constant and domain.max_rate is None and longest > 1
+        going_on = splittable and search.method != "swarm"  # which costs about as much again
+        with_causes = causes * _RUNS_PER_CAUSE * (domain.real or going_on)
+        high += alone + max(alone * going_on, with_causes)
     ways.sort(reverse=True)
     for size in range(2, min(search.max_variables, len(ways)) + 1):
         sets, most = math.comb(len(ways), size), math.prod(ways[:size])
         few = sum(each**size <= FEW_ALTERNATIVES for each in ways)
         costly = sets_searched(search.max_sets, size) or sets
-        searched = min(sets, costly + math.comb(few, size), MOST_SETS)
-        high += searched * in_vain(most, size) + min(sets, MOST_SETS)
-    return Range(low, high)
+        high += min(sets, costly + math.comb(few, size), MOST_SETS) * in_vain(most, size)
+    limit = search.max_simulations or math.inf
+    return Range(min(low, limit), min(high, limit))
 
 
 def _pace(
@@ -126,7 +137,7 @@ def _pace(
 ) -> float:
     """The seconds that a run adds to a search, timed on random alternatives."""
     unaided = simulator.seconds / min(workers, search.particles)
-    if simulator.seconds >= _SLOW_RUN:
+    if simulator.seconds >= _SLOW_RUN or (search.max_simulations or math.inf) < WORTH_SHORTCUTS:
         return unaided
     rng = np.random.default_rng(search.seed)
     slices = sorted(space.slices(space.domains))
@@ -151,8 +162,8 @@ def _pace(
 def _actual_run(problem: Problem, space: Space, verdict: Verdict | None) -> Iterator[str]:
     grid = problem.grid
     yield (
-        f"The analysis is in order. The actual run goes from {grid.start:g} s to "
-        f"{grid.label(grid.steps):g} s in {counted(grid.steps, 'step')} of {grid.step:g} s."
+        f"The analysis is in order. The actual run goes from {in_full(grid.start)} s to "
+        f"{in_full(grid.label(grid.steps))} s in {counted(grid.steps, 'step')} of {grid.step:g} s."
     )
     happens, absent = ("The failure occurs", "The failure does not occur")
     if problem.effect.requirement:
@@ -162,7 +173,7 @@ def _actual_run(problem: Problem, space: Space, verdict: Verdict | None) -> Iter
     elif verdict:
         yield f"{happens} in the trace, but not in the re-simulation, so nothing would be searched."
     else:
-        yield f"{happens} at {grid.label(space.decided):g} s."
+        yield f"{happens} at {in_full(grid.label(space.decided))} s."
 
 
 def _suspects(problem: Problem, space: Space) -> list[str]:
@@ -174,6 +185,8 @@ def _suspects(problem: Problem, space: Space) -> list[str]:
             bounds = "false or true"
         if len(set(domain.bounds.values())) > 1:
             bounds += ", following the actual value"
+        if any(map(domain.logarithmic, domain.slices)):
+            bounds += ", on a logarithmic scale too"
         if domain.max_rate is not None:
             bounds += f", by at most {domain.max_rate:g} a second"
         length = problem.grid.steps * problem.grid.step / len(domain.slices)
@@ -182,20 +195,32 @@ def _suspects(problem: Problem, space: Space) -> list[str]:
     return aligned(rows)
 
 
-def _cost(simulations: Range, seconds: Range, search: Search, workers: int) -> Iterator[str]:
-    low, high = (f"{float(f'{count:.2g}'):,.0f}" for count in simulations)
+def _cost(
+    space: Space, simulations: Range, seconds: Range, search: Search, workers: int
+) -> Iterator[str]:
+    low, high = map(_rounded, simulations)
     yield (
         f"Expect {low} to {high} simulations, and {_duration(seconds.low)} to "
         f"{_duration(seconds.high)} on {counted(workers, 'worker')}."
     )
+    slices = space.slices(space.domains)
+    usual = min(max(simulations.low, _USUAL_PER_SLICE * len(slices)), simulations.high)
+    if alternatives(space, slices) == math.inf and search.method != "swarm":
+        yield f"Most analyses of this size take about {_rounded(usual)}."
     yield (
-        "The low end is for suspects that are causes by themselves, the high end for a hard search "
-        "in vain.\nMany causes of several slices, or runs that hang, can take longer."
+        "The high end is for a search that needs every stage, and goes on with shorter slices.\n"
+        "Many causes of several slices, or runs that hang, can take longer."
     )
+    if search.max_simulations:
+        yield f"max_simulations stops the search after {counted(search.max_simulations, 'run')}."
     if search.time_budget:
         yield f"time_budget stops the search after {_duration(search.time_budget)}."
-    elif seconds.high > 600:
-        yield "To spend less: fewer suspects, a lower max_variables, or --time-budget."
+    elif seconds.high > 600 and not search.max_simulations:
+        yield "To spend less: fewer suspects, --max-simulations or --time-budget."
+
+
+def _rounded(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"
 
 
 def _duration(seconds: float) -> str:

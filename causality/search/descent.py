@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bridge.scenario.intervention import Intervention
-from causality.counterfactuals.slices import Slices, forced, values_of
-from causality.search.programmes import towards_witness
+from causality.counterfactuals.slices import Slices, forced, values_of, variables
+from causality.search.programmes import best_case, towards_witness
 from causality.search.response import Response, Tangent, greatest
 
 _PROGRESS = 0.85
@@ -40,6 +40,9 @@ def descend(
         return Outcome(start, misled=False)
     stale = tangent.errs(start, margins)
     tangent, radius, step, missteps = tangent.moved(start, margins), 1.0, 1.0, 0
+    untouchable = greatest(best_case(space, tangent)) >= _PROGRESS * greatest(margins)
+    if untouchable and len(variables(slices)) == 1 and tangent.slopes:
+        return Outcome(start, misled=False)  # new slopes are unlikely to reach that margin either
     for _ in range(_MOST_STEPS):
         if stale:
             tangent = response.refreshed(tangent, forced(tangent.at) or slices, step)

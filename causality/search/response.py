@@ -15,7 +15,7 @@ from bridge.scenario.intervention import DEGREE, Intervention
 from causality.counterfactuals.domain import FEW_VALUES, Values
 from causality.counterfactuals.evidence import Evidence
 from causality.counterfactuals.monitor import FAILED
-from causality.counterfactuals.slices import Slice, Slices, forced, values_of
+from causality.counterfactuals.slices import Slice, Slices, forced, in_order, values_of, variables
 from causality.effect.effect import LARGEST_ROBUSTNESS
 from causality.search.probes import corners
 
@@ -25,6 +25,8 @@ _LEVELS = np.linspace(0.0, 1.0, FEW_VALUES + 1).tolist()
 _BEND = 0.1
 """From one level to the next, a kink bends the margins by up to 0.06 of their range, and a jump
 by 0.5."""
+_RIDGE = 0.03
+"""A rise of this part of the robustness's range parts two valleys. Less is put down to steps."""
 _ERROR, _LINEAR_ERROR = 0.1, 0.02
 """Slopes that are off by the first part of a step's effect are measured again. Those that are
 within the second even at the bounds are taken at their word."""
@@ -93,7 +95,7 @@ class Response:
         """By how much the effect holds in the actual run, flags aside."""
         self._slopes: dict[Slice, Slope] = {}
         self.extremes = functools.cache(self._extremes)
-        self.linear = functools.cache(self._linear)
+        self._linear: list[Slices] = []
         self.profile = functools.cache(self._profile)
 
     def influences(self, part: Slice) -> bool:
@@ -118,6 +120,21 @@ class Response:
         parts = [part for part in sorted(slices) if self._continuous(part)]
         slopes = self._measure(tangent.at, parts, min(_NUDGE, step / 10))
         return tangent._replace(slopes=tangent.slopes | slopes)
+
+    def smooth(self, slices: Slices) -> bool:
+        """Whether the margins follow each of their variables without a jump."""
+        return all(self.profile(name, ()).smooth for name in sorted(variables(slices)))
+
+    def linear(self, slices: Slices) -> bool:
+        """Whether the shared slopes foretell these slices, or more than these, at their bounds."""
+        if any(slices <= each for each in self._linear):
+            return True
+        tangent, batch = self.tangent(slices), corners(self.space, slices)
+        runs = zip(batch, self.evidence.margins(batch), strict=True)
+        if any(tangent.errs(*run, _LINEAR_ERROR) for run in runs) or not self.smooth(slices):
+            return False
+        self._linear.append(slices)
+        return True
 
     def combination(self, slices: Slices) -> Intervention:
         """Slices at their extremes, chosen one by one as if what they do added up."""
@@ -145,28 +162,18 @@ class Response:
         batch = (self.space.shaped([((part,), level)]) for level in levels)
         return list(filter(None, dict.fromkeys(batch)))
 
-    def _profile(self, name: str) -> Profile:
-        whole = self.space.domains[name].slices
-        margins = self.evidence.margins([self.space.shaped([(whole, at)]) for at in _LEVELS])
+    def _profile(self, name: str, at: Intervention) -> Profile:
+        """With the other variables as in `at`."""
+        domain, others = self.space.domains[name], [each for each in at if each.variable != name]
+        batch = [in_order([*others, *self.space.shaped([(domain.slices, x)])]) for x in _LEVELS]
+        margins = self.evidence.margins(batch)
         if not np.isfinite(margins).all():
             return Profile(smooth=False, rugged=False)
         swing, bend = np.ptp(margins, axis=0).max(), np.abs(np.diff(margins, 2, axis=0)).max()
-        robustness = margins.max(axis=1)
-        rises = np.diff(robustness)
-        trend = [
-            up for up, _ in itertools.groupby(rises[abs(rises) > 1e-3 * np.ptp(robustness)] > 0)
-        ]
-        rugged = (True, False) in itertools.pairwise(trend)
+        robustness, lowest = margins.max(axis=1), np.minimum.accumulate
+        ridges = robustness - np.maximum(lowest(robustness), lowest(robustness[::-1])[::-1])
+        rugged = bool(ridges.max() > _RIDGE * np.ptp(robustness))
         return Profile(smooth=bool(bend < _BEND * swing) and not rugged, rugged=rugged)
-
-    def _linear(self, names: frozenset[str]) -> bool:
-        """Whether the shared slopes foretell these variables at their bounds, and in between."""
-        slices = self.space.slices(names)
-        if not all(self.profile(name).smooth for name in sorted(names)):
-            return False
-        tangent, batch = self.tangent(slices), corners(self.space, slices)
-        runs = zip(batch, self.evidence.margins(batch), strict=True)
-        return not any(tangent.errs(each, margins, _LINEAR_ERROR) for each, margins in runs)
 
     def _continuous(self, part: Slice) -> bool:
         return self.space.domains[part.variable].continuous(part)

@@ -2,6 +2,8 @@
 
 import hashlib
 import itertools
+import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -10,7 +12,7 @@ from bridge.errors import Fault
 from bridge.scenario.intervention import Intervention
 from causality.analysis.search_settings import Search
 from causality.counterfactuals.monitor import FAILED, Finding
-from causality.counterfactuals.slices import Block, Slices, by_variable, holding, variables
+from causality.counterfactuals.slices import Block, Slices, by_variable, held, holding, variables
 from causality.search import probes
 from causality.search.descent import descend
 from causality.search.response import Response
@@ -21,6 +23,12 @@ _PROMISING, _WORTH_A_DESCENT = 0.5, 0.95
 gain is worth a descent, which costs less than other stages."""
 _SWARM_PROGRESS = 0.05
 """A swarm has stalled once it closes less than this part of its gap in `patience` rounds."""
+_MOST_FAILED_SWARMS = 2
+"""For each set of variables."""
+_EFFORT_IF_PROMISING, _EFFORT_OTHERWISE, _BUDGETS_IN_VAIN = 1 / 16, 1 / 64, 3
+"""Chosen on the examples and six mutants, to find the same causes in few runs."""
+_LEAST_HELD = 8
+"""Enough to hold each of the variables that a probe usually disturbs."""
 _HELD_PROBES = 3
 """How many probes are repeated with a variable held for part of the time."""
 
@@ -32,7 +40,12 @@ def random_numbers(settings: Search, slices: Slices) -> np.random.Generator:
 
 
 class Attempt:
-    """The stages of the search on one set of slices. Each runs only where it can help."""
+    """The stages of the search on one set of slices. Each runs only where it can help.
+
+    The most runs that a stage takes are a part of `budget`, so that `particles` and `rounds` make
+    the whole search more or less thorough. Two thirds, 400 by default, cover every pair of ten
+    slices at either bound; an eighth covers one slice's levels in steps of 1/64.
+    """
 
     def __init__(
         self,
@@ -40,10 +53,13 @@ class Attempt:
         settings: Search,
         slices: Slices,
         hint: Intervention,
+        failed_swarms: Counter[frozenset[str]],
         *,
         contingencies: bool,
     ) -> None:
-        """`hint` is an intervention that may be near a witness."""
+        """`hint` is an intervention that may be near a witness. `failed_swarms` counts, across
+        attempts, the swarms on each set of variables that found none."""
+        self._failed_swarms = failed_swarms
         self._response, self._settings, self._slices = response, settings, slices
         self._space, self._evidence = response.space, response.evidence
         self._hint, self._contingencies = hint, contingencies
@@ -70,18 +86,19 @@ class Attempt:
 
     def _stages(self) -> Iterator[tuple[str, Callable[[], None]]]:
         if self._settings.method == "swarm":
-            yield "swarm", lambda: self._fly(self._hint)
+            yield "swarm", lambda: self._fly(self._hint, self._settings.patience)
             return
         self._evidence.stage = "response"
         several = len(self._slices) > 1 and self._settings.patience > 0
-        if several and self._response.linear(variables(self._slices)):
+        if several and self._response.linear(self._slices):
             yield "response", lambda: self._descend((), linear=True)
             if not (self._misled or self._space.holdable):
                 return
         yield "bounds", lambda: self._try([self._hint, *probes.corners(self._space, self._slices)])
         yield "response", self._follow_response
         yield "probes", self._probe
-        yield "contingencies", self._hold
+        if self._contingencies and self._space.holdable:
+            yield "contingencies", self._hold
         yield "response", self._descend_again
         yield "swarm", self._swarm
 
@@ -92,28 +109,27 @@ class Attempt:
 
     def _probe(self) -> None:
         names = sorted(variables(self._slices))
-        profiles = map(self._response.profile, names)
         single, budget = len(self._slices) == 1, self._settings.budget
         if single and self._settings.patience and not self._response.influences(*self._slices):
             return  # such slices are probed together, by `screening.force_many`
-        if self._settings.patience and not self._misled and all(each.smooth for each in profiles):
+        if self._settings.patience and not self._misled and self._response.smooth(self._slices):
             return
+        narrowed = not single and self._slices != self._space.slices(names)
+        if self._settings.patience and narrowed and not (self.blind or self._promising()):
+            return  # the sweep is for single slices and whole variables
         most = self._effort(2 * budget // 3)
         for batch in probes.sweep(self._space, self._slices, most, self._rng):
             self._try(batch)
         decades = single and self._space.domains[names[0]].logarithmic(*self._slices)
         if self.blind or decades:
-            count = budget // 8 if single else budget // 3
+            count = budget // 8 if single else self._effort(budget // 3)
             self._try(probes.scatter(self._space, self._slices, count, self._rng))
 
     def _hold(self) -> None:
-        count = (
-            self._settings.budget // 4
-            if self.blind
-            else 3 * self._effort(self._settings.budget // 4)
-        )
-        if self._contingencies:
-            self._try(list(itertools.islice(self._held_probes(), count)))
+        """In full where the hint shows that holding matters."""
+        most = self._settings.budget // 4
+        count = most if held(self._hint) else max(_LEAST_HELD, self._effort(most))
+        self._try(list(itertools.islice(self._held_probes(), count)))
 
     def _held_probes(self) -> Iterator[Intervention]:
         """Probes again, holding what they disturbed: the best and the coarsest ones first.
@@ -137,7 +153,7 @@ class Attempt:
     ) -> Iterator[Intervention]:
         for probe, blocks in disturbed:
             wholes = [self._space.domains[block[0].variable].slices for block in blocks]
-            yield from (holding(probe, held) for held in probes.whole_variables(wholes))
+            yield from (holding(probe, each) for each in probes.whole_variables(wholes))
 
     def _descend_again(self) -> None:
         """From the best probe, and then with every slice forced to about its actual course.
@@ -161,33 +177,54 @@ class Attempt:
             self._try([best])
 
     def _swarm(self) -> None:
-        """For what no slope leads to: several valleys, or slopes that misled near a witness."""
-        rugged = any(
-            self._response.profile(name).rugged for name in sorted(variables(self._slices))
-        )
-        stuck = self._promising() and (rugged or self._misled)
-        if not self.blind and (stuck or not self._settings.patience):
-            self._fly(self._ranked()[0])
+        """For what no slope leads to: a robustness with several valleys. A descent then goes to
+        the bottom of the best one.
 
-    def _fly(self, start: Intervention) -> None:
+        Swarms do best in few dimensions. In many, they need a promising start and less patience.
+        """
+        names, patience = variables(self._slices), self._settings.patience
+        few = all(self._space.domains[name].constant for name in names)
+        hopeful = self._failed_swarms[names] < _MOST_FAILED_SWARMS and (few or self._promising())
+        if self.blind or (patience and not (hopeful and self._rugged())):
+            return
+        self._fly(self._ranked()[0], 3 * patience if few else patience)
+        self._descend(self._ranked()[0])
+        self._failed_swarms[names] += not self._over()
+
+    def _rugged(self) -> bool:
+        names = sorted(variables(self._slices))
+        best = self._ranked()[0] if len(names) > 1 and self._misled else ()
+        return any(self._response.profile(name, best).rugged for name in names)
+
+    def _fly(self, start: Intervention, patience: int) -> None:
         settings, alone = self._settings, self._settings.method == "swarm"
         encoding = Encoding(self._space, self._slices, start, holds=alone and self._contingencies)
         swarm = Swarm(encoding.first_positions(settings.particles, self._rng), self._rng)
         history: list[float] = []
         while len(history) < settings.rounds and not self._over():
             batch = list(map(encoding.intervention, swarm.positions.tolist()))
-            swarm.tell(np.array([finding.robustness for finding in self._evidence.run(batch)]))
+            findings = self._evidence.run(batch)
+            self._tried |= zip(batch, findings, strict=True)
+            swarm.tell(np.array([finding.robustness for finding in findings]))
             history.append(swarm.best_cost)
-            if 0 < settings.patience < len(history):
-                gain = history[-1 - settings.patience] - history[-1]
+            if 0 < patience < len(history):
+                gain = history[-1 - patience] - history[-1]
                 if not gain > _SWARM_PROGRESS * history[-1]:
                     break
 
     def _effort(self, runs: int) -> int:
-        """All of these runs where nothing points the way, and fewer where the robustness does."""
-        if self.blind or not self._settings.patience:
+        """All of these runs where nothing points the way, and fewer where the robustness does.
+
+        Blind probes are cut back too once they have long been in vain.
+        """
+        evidence = self._evidence
+        allowed = (
+            _BUDGETS_IN_VAIN * self._settings.budget * (1 + evidence.successes[evidence.stage])
+        )
+        lost = self.blind and evidence.runs[evidence.stage] < allowed
+        if not self._settings.patience or (lost and not self._response.smooth(self._slices)):
             return runs
-        return 1 + (runs // 12 if self._promising() else runs // 48)
+        return math.ceil(runs * (_EFFORT_IF_PROMISING if self._promising() else _EFFORT_OTHERWISE))
 
     def _promising(self, part: float = _PROMISING) -> bool:
         best = min(each.robustness for each in [FAILED, *self._tried.values()])
