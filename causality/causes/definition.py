@@ -13,7 +13,7 @@ from causality.causes.refinement import hopeless, refine
 from causality.causes.screening import Variables
 from causality.counterfactuals.evidence import OutOfRuns
 from causality.counterfactuals.slices import Slices, forced, variables
-from causality.search.enumeration import MOST_ALTERNATIVES
+from causality.search.enumeration import MOST_ALTERNATIVES, alternatives
 from causality.search.smallest import smallest_change
 
 _CAUSES_PER_BUDGET = 6
@@ -24,7 +24,9 @@ which is twice what one takes on a linear model."""
 class CauseSearch:
     """Finds causes one by one, so that what it has stands when it is stopped."""
 
-    def __init__(self, ac2: AC2, confirm: Callable[[Intervention], None]) -> None:
+    def __init__(
+        self, ac2: AC2, confirm: Callable[[Intervention], None], on_cause: Callable[[], None]
+    ) -> None:
         """`confirm` replays a witness on a fresh instance, and raises if it is none."""
         self.ac2 = ac2
         self.searched: dict[Variables, None] = {}
@@ -33,14 +35,14 @@ class CauseSearch:
         self.skipped = 0
         """How many sets contain a smaller cause's variables, and may hold further causes."""
         self.examined: set[str] = set()
-        """The variables that have been forced by themselves, to every level."""
+        """The variables that have been forced by themselves for the whole run."""
         self.refined: dict[str, int] = {}
         """The variables whose slices were split, and the steps of the shortest."""
         self.current: Variables = ()
         self.remaining = 0
         """How many more sets of the current size are to be searched."""
         self._space, self._evidence, self._settings = ac2.space, ac2.evidence, ac2.settings
-        self._confirm = confirm
+        self._confirm, self._on_cause = confirm, on_cause
         self._found: dict[Slices, Intervention] = {}
 
     def find(self, suspects: Sequence[str]) -> None:
@@ -78,11 +80,15 @@ class CauseSearch:
             self.skipped += sum(self._may_hold_more(s) for s in every if not self._wanted(s))
 
     def _may_hold_more(self, names: Variables) -> bool:
-        enumeration = self.ac2.enumeration
+        """Not if each slice of one of the variables is a cause by itself."""
+        singles = ([frozenset([part]) for part in self._space.slices([name])] for name in names)
+        if any(all(each in self._found for each in slices) for slices in singles):
+            return False
+        enumeration, every = self.ac2.enumeration, self._space.slices(names)
+        if not self.ac2.exact or alternatives(self._space, every) > MOST_ALTERNATIVES:
+            return True
         return any(
-            not self.ac2.exact
-            or enumeration.witness(candidate, MOST_ALTERNATIVES)
-            or not enumeration.refutes(candidate)
+            enumeration.witness(candidate, MOST_ALTERNATIVES) or not enumeration.refutes(candidate)
             for candidate in candidates(self._space, names, self._found)
         )
 
@@ -105,6 +111,7 @@ class CauseSearch:
     def _record(self, witness: Intervention) -> None:
         self._confirm(witness)
         self._found[forced(witness)] = witness
+        self._on_cause()
 
     def _counterexample(self, cause: Slices) -> Intervention | None:
         """Every witness seen so far counts against minimality."""
@@ -173,21 +180,19 @@ class CauseSearch:
 
     def _candidates(self, names: Variables) -> Iterator[Slices]:
         """All of them, up to `max_causes` causes, or until further ones take too many runs."""
-        most, runs, enough = self._settings.max_causes, self._evidence.runs, math.inf
+        most, runs, limit = self._settings.max_causes, self._evidence.runs, math.inf
+        allowance = most * self._settings.budget // _CAUSES_PER_BUDGET
         try:
             for candidate in candidates(self._space, names, self._found, self._evidence.witnesses):
-                count = sum(variables(cause) == set(names) for cause in self._found)
                 if not self._wanted(names):
                     return
-                if count and len(candidate) > 1 and not self.ac2.exact:
-                    enough = min(
-                        enough, runs.total() + most * self._settings.budget // _CAUSES_PER_BUDGET
-                    )
-                if most and (
-                    runs.total() > enough or (count >= most and self.ac2.witness(candidate))
-                ):
+                count = sum(variables(cause) == set(names) for cause in self._found)
+                if most and count and len(candidate) > 1 and not self.ac2.exact:
+                    limit = min(limit, runs.total() + allowance)
+                full = 0 < most <= count
+                if runs.total() > limit or (full and self.ac2.witness(candidate)):
                     raise TooManyCandidates
-                if not most or count < most:
+                if not full:
                     yield candidate
         except TooManyCandidates:
             self.stopped[names] = None

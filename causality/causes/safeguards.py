@@ -140,7 +140,8 @@ class Inquiry:
             avoid_hangs=self._settings.patience > 0,
             most_runs=self._most_runs - _LAST_RUNS,
         )
-        self._searches.append(CauseSearch(AC2(evidence, self._settings), self._confirm))
+        ac2 = AC2(evidence, self._settings)
+        self._searches.append(CauseSearch(ac2, self._confirm, self._show_causes))
         return self._searches[-1]
 
     def _cut_off(self) -> set[str]:
@@ -165,8 +166,10 @@ class Inquiry:
             raise _Contradiction
         cause = as_cause(self._problem, self._simulator, self.space, forcings, runs[0].signals)
         self._confirmed[witness] = cause
+
+    def _show_causes(self) -> None:
         if self._progress:
-            self._shown = tuple(rank([*self.causes, cause]))
+            self._shown = tuple(self.causes)
             self._report()
 
     def _prove_shortcuts(self) -> None:

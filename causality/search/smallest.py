@@ -18,7 +18,7 @@ from causality.counterfactuals.slices import (
 )
 from causality.search.probes import BOUNDS, inner_levels
 from causality.search.programmes import least_change
-from causality.search.response import Response
+from causality.search.response import Response, Tangent
 
 _PRECISION = 1e-3
 """Changes are found to this part of their size."""
@@ -61,38 +61,39 @@ class _Shrinker:
 
     def optimised(self, witness: Intervention, *, curved: bool) -> Intervention | None:
         """The best that programmes propose: from the shared slopes, else from the witness's own."""
-        response, space, gap = self._response, self._space, self._response.gap
-        if not gap:
+        if not self._response.gap:
             return None
-        shared, best = response.tangent(self._cause), None
-        starts = [witness]
+        shared, best = self._response.tangent(self._cause), None
         if len(shared.slopes) == len(self._cause) and not held(witness):
-            starts.insert(0, ())
-        for start in starts:
-            tangent, at, aim, measured = shared, start, _PRECISION, 0
-            for _ in range(_MOST_STEPS):
-                (margins,) = self._evidence.margins([at])
-                if self._works([at]) and at != witness:
-                    best = min(best or at, at, key=space.change)
-                elif at != start:
-                    aim = _PRECISION + min(margins.max() / gap, 1) / 10  # it fell short
-                stale, tangent = tangent.errs(at, margins), tangent.moved(at, margins)
-                if (stale and (measured := measured + 1) > _MOST_MEASUREMENTS) or np.isinf(
-                    margins[0]
-                ):
-                    break
-                tangent = response.refreshed(tangent, self._cause if stale else ())
-                proposal = least_change(space, tangent, gap, aim, curved=curved)
-                to_beat = space.change(best or witness)[0] if best or curved else math.inf
-                if (
-                    not proposal
-                    or proposal == at
-                    or space.change(proposal)[0] > (1 - 2 * _PRECISION) * to_beat
-                ):
-                    break
-                at = proposal
-            if best:
+            best = self._follow(shared, (), witness, curved=curved)
+        return best or self._follow(shared, witness, witness, curved=curved)
+
+    def _follow(
+        self, tangent: Tangent, start: Intervention, witness: Intervention, *, curved: bool
+    ) -> Intervention | None:
+        """Propose, run and correct, for as long as the proposals promise a smaller change."""
+        space, gap = self._space, self._response.gap
+        best: Intervention | None = None
+        at, aim, measurements = start, _PRECISION, 0
+        for _ in range(_MOST_STEPS):
+            (margins,) = self._evidence.margins([at])
+            if at != witness and self._works([at]):
+                best = min(best or at, at, key=space.change)
+            elif at != start:  # it fell short, so aim a tenth of that further
+                aim = _PRECISION + min(margins.max() / gap, 1) / 10
+            stale, tangent = tangent.errs(at, margins), tangent.moved(at, margins)
+            measurements += stale
+            if measurements > _MOST_MEASUREMENTS or np.isinf(margins).any():
                 break
+            if stale:
+                tangent = self._response.refreshed(tangent, self._cause)
+            proposal = least_change(space, tangent, gap, aim, curved=curved)
+            if not proposal or proposal == at:
+                break
+            to_beat = space.change(best or witness)[0] if best or curved else math.inf
+            if space.change(proposal)[0] > (1 - 2 * _PRECISION) * to_beat:
+                break
+            at = proposal
         return best
 
     def levelled(self, witness: Intervention) -> Intervention:

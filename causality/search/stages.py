@@ -111,7 +111,7 @@ class Attempt:
         names = sorted(variables(self._slices))
         single, budget = len(self._slices) == 1, self._settings.budget
         if single and self._settings.patience and not self._response.influences(*self._slices):
-            return  # such slices are probed together, by `screening.force_many`
+            return  # such slices are probed together, by `screening.force_idle_slices`
         if self._settings.patience and not self._misled and self._response.smooth(self._slices):
             return
         narrowed = not single and self._slices != self._space.slices(names)

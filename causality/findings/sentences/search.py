@@ -29,12 +29,12 @@ def gap_sentences(search: Coverage) -> Iterator[str]:
         names = listing(" with ".join(each) for each in search.stopped)
         yield (
             f"The search stopped early for: {names}. It starts nearest the failure, and there may "
-            "be more causes. Raise max_causes to go on."
+            "be more causes. Raise max_causes, which also limits the runs spent on them."
         )
     if search.screened_out:
         yield (
-            f"{search.screened_out:,} less promising sets of variables were not searched, and may "
-            "hold causes. Raise max_sets for more."
+            f"{search.screened_out:,} less promising sets of variables got no search of their own, "
+            "and may hold causes. Raise max_sets for more."
         )
 
 
