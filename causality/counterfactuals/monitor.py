@@ -91,7 +91,7 @@ class EffectMonitor:
             robustness.tolist(),
             np.maximum(margins, 0).sum(axis=1).tolist(),
             removed.tolist(),
-            differs[:, : own.shape[1]].any(axis=2).any(axis=1).tolist(),
+            np.asarray(differs[:, : own.shape[1]].any(axis=(1, 2))).tolist(),
             self._deviating(differs),
         )
         reports = zip(findings, margins, self.effect.defined(own, ends).tolist(), strict=True)
