@@ -71,7 +71,8 @@ def halved(evidence: Evidence, witness: Intervention, blocks: Sequence[Block]) -
 
 def _narrowed(evidence: Evidence, witness: Intervention) -> Intervention:
     """Release slices, or hold a variable in their place, while the same values still work."""
-    space, evidence.stage = evidence.space, "minimality"
+    evidence.stage = "minimality"
+    space = evidence.space
     while True:
         nearest_first = sorted(forced(witness), key=space.distance)
         witness = halved(evidence, witness, [(part,) for part in nearest_first])

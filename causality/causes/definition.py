@@ -97,7 +97,8 @@ class CauseSearch:
         cause, evidence = forced(witness), self._evidence
         try:
             witness = least_contingency(self.ac2, witness)
-            evidence.stage, slopes = "shrinking", self._settings.method != "swarm"
+            evidence.stage = "shrinking"
+            slopes = self._settings.method != "swarm"
             witness = smallest_change(self.ac2.response, witness, slopes=slopes)
             witness = fewest_holds(evidence, witness)
         except OutOfRuns:

@@ -66,7 +66,8 @@ def variable_sets(
 
 def force_idle_slices(ac2: AC2, names: Sequence[str]) -> None:
     """Give the slices whose bounds changed nothing all their further probes together."""
-    space, ac2.evidence.stage = ac2.space, "screening"
+    ac2.evidence.stage = "screening"
+    space = ac2.space
     idle: list[Block] = [
         (part,)
         for part in sorted(space.slices(names), key=space.distance)
@@ -79,7 +80,8 @@ def force_idle_slices(ac2: AC2, names: Sequence[str]) -> None:
 
 def confirm_idle(ac2: AC2, names: Sequence[str]) -> None:
     """Force those that seem idle by themselves for the whole run: at every level, if few are."""
-    idle, ac2.evidence.stage = [n for n in names if n not in ac2.evidence.influential], "screening"
+    ac2.evidence.stage = "screening"
+    idle = [n for n in names if n not in ac2.evidence.influential]
     for name in idle:
         ac2.evidence.run(probes.corners(ac2.space, frozenset(ac2.space.domains[name].slices)))
         if len(idle) <= _MOST_IDLE:
@@ -88,7 +90,8 @@ def confirm_idle(ac2: AC2, names: Sequence[str]) -> None:
 
 def force_many(ac2: AC2, names: Sequence[str]) -> None:
     """Force many variables at once, in case a few among them remove the effect together."""
-    space, ac2.evidence.stage = ac2.space, "screening"
+    ac2.evidence.stage = "screening"
+    space = ac2.space
     blocks, rng = by_variable(space.slices(names)), random_numbers(ac2.settings, frozenset())
     best = [_best_run(ac2, block[0].variable) for block in blocks]
     batch = [space.shaped((block, bound) for block in blocks) for bound in probes.BOUNDS]

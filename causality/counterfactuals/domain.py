@@ -39,7 +39,7 @@ class Domain:
         self.cost = suspect.settings.cost or 1.0
         self._items = sorted(map(float, variable.items.values()))
         self.grids = [_spans(0, steps, count) for count in ([1] if self.constant else granularity)]
-        """The first and the last step of each stretch, for each granularity from coarse to fine."""
+        """The start and the stop of each stretch, for each granularity from coarse to fine."""
         self.slices = tuple(Slice(variable.name, *span) for span in self.grids[-1])
         self.bounds = {part: self._bounds(suspect, part) for part in self.slices}
         self.low = min(low for low, _ in self.bounds.values())

@@ -49,7 +49,8 @@ class Enumeration:
         self._runs_left = 0
         if alternatives(self._space, slices) > most:
             return None
-        self._runs_left, self._evidence.stage = _RUNS_PER_ALTERNATIVE * most, "enumeration"
+        self._evidence.stage = "enumeration"
+        self._runs_left = _RUNS_PER_ALTERNATIVE * most
         open_subsets = (each for each in self._subsets(slices) if each not in self._refuted)
         for _, alike in itertools.groupby(open_subsets, key=len):
             options = {subset: self._interventions(subset) for subset in alike}

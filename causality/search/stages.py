@@ -164,7 +164,7 @@ class Attempt:
         if self._promising(_WORTH_A_DESCENT):
             self._descend(self._ranked()[0])
         domains, parts = self._space.domains, sorted(self._slices)
-        feedback = parts[1:] and any(domains[part.variable].holdable for part in parts)
+        feedback = len(parts) > 1 and any(domains[part.variable].holdable for part in parts)
         if feedback and not self._hint and (len(variables(parts)) == 1 or self._promising()):
             course = {p: domains[p.variable].nearest_to_actual(p, curved=True) for p in parts}
             self._descend(self._space.replaced((), course))
