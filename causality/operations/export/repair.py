@@ -11,7 +11,7 @@ from bridge.errors import InputError, listing
 from causality.files import create_text
 from causality.fixes.repair_result import Repair
 from causality.operations.export import export
-from causality.operations.verify_repair import changed_files
+from causality.operations.verify.repair import changed_files
 from causality.result import Result
 from causality.tables import one_line
 

@@ -16,8 +16,8 @@ from causality.counterfactuals.holding import with_proven_holding
 from causality.defects.replay import defect_faults
 from causality.findings.records import Verdict
 from causality.fixes.repair_result import Repair, load_result_or_repair
-from causality.operations.verify_causes import cause_faults
-from causality.operations.verify_repair import repair_faults
+from causality.operations.verify.causes import cause_faults
+from causality.operations.verify.repair import repair_faults
 from causality.result import Result
 
 
