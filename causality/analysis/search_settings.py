@@ -26,7 +26,11 @@ def _method(_: object, __: object, value: Any) -> None:
 
 @attrs.frozen(kw_only=True)
 class Search:
-    """How to search. docs/reference/search.md explains each setting."""
+    """How to search. docs/reference/search.md explains each setting.
+
+    >>> Search(granularity=[10, 2]).granularity
+    (2, 10)
+    """
 
     seed: int = attrs.field(default=0, validator=validators.whole_from(0))
     max_variables: int = attrs.field(default=3, validator=validators.whole_from(1))
