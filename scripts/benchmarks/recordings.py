@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 
 from bridge.arrays import Floats
 from bridge.open_model import Model, available_cores
+from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing
 from causality import Analysis, simulate
 from causality.analysis.problem import Problem, pose
@@ -146,11 +147,9 @@ def _diagnose(case: str, kind: str, mutant: Mutant | None, problem: Problem) -> 
     overlap = None
     for defect in fitted.defects:
         if mutant and overlap is None and {s.variable for s in defect.slices} == {mutant.variable}:
-            shared = sum(
-                max(0.0, min(s.end, mutant.end) - max(s.start, mutant.start)) for s in defect.slices
-            )
-            lengths = sum(s.end - s.start for s in defect.slices) + mutant.end - mutant.start
-            overlap = shared / (lengths - shared)
+            true = _steps(problem.grid, mutant.start, mutant.end)
+            found = set().union(*(_steps(problem.grid, s.start, s.end) for s in defect.slices))
+            overlap = len(true & found) / len(true | found)
     named = ["+".join(dict.fromkeys(s.variable for s in each.slices)) for each in fitted.defects]
     return Outcome(
         case=case,
@@ -164,6 +163,10 @@ def _diagnose(case: str, kind: str, mutant: Mutant | None, problem: Problem) -> 
         replays=not any(replay_faults(problem, fitted.defects[:1])),
         baseline_first=_baseline(problem) if mutant else None,
     )
+
+
+def _steps(grid: Grid, start: float, end: float) -> set[int]:
+    return set(range(*(round((time - grid.start) / grid.step) for time in (start, end))))
 
 
 def _baseline(problem: Problem) -> str:
