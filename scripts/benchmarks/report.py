@@ -85,7 +85,7 @@ def machine() -> dict[str, str]:
         "hardware": f"{processor}, {available_cores()} cores, {memory:.0f} GB",
         "system": f"{platform.system()} {platform.machine()}",
         "versions": f"Python {platform.python_version()}, {versions}",
-        "load at the start": f"{os.getloadavg()[0]:.2f}",
+        "load at the start": f"{os.getloadavg()[0]:.2f}" if os.name == "posix" else "unknown",
     }
 
 
