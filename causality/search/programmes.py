@@ -23,8 +23,16 @@ _PEAK_STRETCHES = 16
 """A curve's distance from the actual course is bounded at the extremes of this many stretches."""
 _AREA_WEIGHT = 1e-3
 """Among changes of equal peak, this prefers the one that moves the other slices least."""
-_MOST_NODES = 200
-"""For the choice of slices to force. It is a count, so that it does not depend on the machine."""
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "presolve": "off",
+    "mip_max_nodes": 200,
+    "simplex_iteration_limit": 2000,
+    "ipm_iteration_limit": 200,
+    "time_limit": 30.0,
+}
+"""Counts limit the solver, since they do not depend on the machine. The time is a last resort."""
 
 
 def towards_witness(
@@ -111,9 +119,8 @@ class _Programme:
     ) -> None:
         self._space, self._tangent, self._force_all = space, tangent, force_all
         self._highs = Highs()
-        for option in (("output_flag", False), ("threads", 1), ("presolve", "off")):
+        for option in _OPTIONS.items():
             self._highs.setOptionValue(*option)
-        self._highs.setOptionValue("mip_max_nodes", _MOST_NODES)
         self._costs: list[float] = []
         self._worst = self.unknown(-aim, np.inf)
         numbers = np.abs(tangent.margins) < LARGEST_ROBUSTNESS
@@ -245,6 +252,11 @@ class _Programme:
         """Few margins bind, so it is much faster to take them in as they are violated."""
         while True:
             self._highs.run()
+            if self._highs.getModelStatus() == HighsModelStatus.kIterationLimit:
+                self._highs.clearSolver()  # the simplex method can cycle among equal margins
+                self._highs.setOptionValue("solver", "ipm")
+                self._highs.run()
+                self._highs.setOptionValue("solver", "choose")
             if self._highs.getModelStatus() != HighsModelStatus.kOptimal:
                 return None
             values = np.array(self._highs.getSolution().col_value)
