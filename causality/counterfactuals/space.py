@@ -9,7 +9,15 @@ from bridge.arrays import Floats
 from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import DEGREE, Forcing, Intervention, bernstein, sample
 from causality.counterfactuals.domain import Domain, Values
-from causality.counterfactuals.slices import Block, Slice, Slices, in_order, slice_of, values_of
+from causality.counterfactuals.slices import (
+    Block,
+    Slice,
+    Slices,
+    held,
+    holding,
+    slice_of,
+    values_of,
+)
 
 __all__ = ["Domain", "Space"]
 
@@ -83,10 +91,9 @@ class Space:
         )
 
     def replaced(self, base: Intervention, alternatives: Mapping[Slice, Values]) -> Intervention:
-        """`base` with other values on some of its slices."""
-        values = values_of(base)
-        holds = (each for each in base if each.values is None)
-        return in_order([*self.intervention((values | dict(alternatives)).items()), *holds])
+        """`base` with other values on some slices. One that it held is then forced instead."""
+        values = values_of(base) | dict(alternatives)
+        return holding(self.intervention(values.items()), held(base))
 
     def change(self, intervention: Intervention) -> tuple[float, float]:
         """The size of a change relative to the bounds, and weighed by each suspect's cost: by its
