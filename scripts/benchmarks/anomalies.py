@@ -13,7 +13,7 @@ from scripts.benchmarks.report import Options, Report, progress, table_of
 from scripts.benchmarks.scenarios import Plant, Signals, parents
 
 _TRAINING_ROWS, _SAMPLES, _PERMUTATIONS = 4000, 200, 10
-"""DoWhy's defaults are 3,000 samples and Shapley values to convergence: hours for these cases."""
+"""Less than DoWhy's defaults, 3,000 samples and Shapley values to convergence, to save time."""
 
 _METHOD = (
     "DoWhy gets the true graph. It needs one without loops, so the edges that close a loop come "

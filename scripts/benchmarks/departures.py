@@ -7,8 +7,8 @@ import numpy as np
 from bridge.arrays import Floats
 from scripts.benchmarks.cases import Case
 
-_MARGIN = {"band": 0.05, "other": 1e-6}
-"""Of a variable's range. Of 0, 0.01, 0.02, 0.05, 0.1 and 0.2, the best on the tuning draw."""
+_MARGIN = {"band": 0.2, "other": 1e-6}
+"""Of a variable's range. For the band, the best of ten values from 0 to 2 on the tuning draw."""
 
 
 def largest_departure(case: Case) -> list[str]:
