@@ -39,7 +39,6 @@ def wire(
     connected = [link.output for link in ends if not link.output.boundary]
     layout = _Layout([*connected, *(each for each in recorded if not _is_given(each))])
 
-    # Drives are computed in the order in which they are made: from a port to what it feeds.
     shown = {route.variable.name: layout.shown(route.variable) for route in routes if route.port}
     for connection, link in zip(system.connections, ends, strict=True):
         layout.connect(connection, link)
@@ -57,6 +56,7 @@ def wire(
         handle = layout.handle(route, places[name] if route.holdable else -1, shown.get(name))
         handles[name] = handle._replace(rows_per_step=math.ceil(step / grid.step - ROUNDING))
     records = tuple(map(layout.record, recorded))
+    layout.sort_drives()
 
     links = [link for link in ends if not (link.input.boundary or link.output.boundary)]
     if options.direct and links:
@@ -163,6 +163,18 @@ class _Layout:
         if route.kind is RouteKind.CONNECTION and variable.address in self._taps:
             return Handle(self._tap(variable), *common)
         return Handle(self._written(variable), *common)
+
+    def sort_drives(self) -> None:
+        """Put each drive after that of its source, or it would pass on the last row's value."""
+        waiting, self.drives = self.drives, {}
+
+        def take(slot: int) -> None:
+            if drive := waiting.pop(slot, None):
+                take(drive.source)
+                self.drives[slot] = drive
+
+        for slot in list(waiting):
+            take(slot)
 
     def set_as(self, causality: str) -> tuple[Transfer, ...]:
         """What is written at the start. Start values are written with the parameters."""

@@ -44,6 +44,16 @@ def test_each_fmu_steps_on_what_the_others_showed_at_the_row(chain):
     assert_array_equal(level[1:], ROWS[:-1])
 
 
+@pytest.mark.parametrize("coupling", ["direct", "delayed", "0.1"])
+@pytest.mark.parametrize("fmi", [2, 3])
+def test_every_element_of_an_array_arrives_in_its_row(fmi, coupling):
+    connections = {"b.v[3]": "a.x", "b.v[1]": "c.x", "b.v[2]": "d.x"}
+    fmus = {"b": kinds(fmi)} | {name: kinds(2) for name in "acd"}
+    with Model(fmus, connections, workers=1) as model:
+        given = simulator(model, list(connections), coupling=coupling).actual
+    assert_array_equal(given, [GRID.time] * 3)
+
+
 def test_row_zero_shows_a_chain_of_connections_settled():
     fmus = {"c": kinds(2), "b": kinds(3), "a": kinds(2)}
     with Model(fmus, {"c.u": "b.y", "b.u": "a.y"}, workers=1) as model:
