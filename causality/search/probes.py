@@ -8,7 +8,7 @@ import numpy as np
 
 from bridge.scenario.intervention import DEGREE, Intervention
 from causality.counterfactuals.domain import Values
-from causality.counterfactuals.slices import Block, Slices, by_variable
+from causality.counterfactuals.slices import Block, Slices, by_variable, values_of
 from causality.counterfactuals.space import Space
 
 BOUNDS = (0.0, 1.0)
@@ -22,6 +22,17 @@ def corners(space: Space, slices: Slices) -> list[Intervention]:
     wholes = by_variable(slices)
     picks = itertools.islice(itertools.product(BOUNDS, repeat=len(wholes)), 64)
     return [space.shaped(zip(wholes, pick, strict=True)) for pick in picks]
+
+
+def halfway_back(space: Space, probe: Intervention) -> Intervention:
+    """The probe with each of its changes halved."""
+    halved = {}
+    for part, values in values_of(probe).items():
+        domain = space.domains[part.variable]
+        middle = (np.array(values) + domain.nearest_to_actual(part, curved=False)) / 2
+        points = np.resize(middle, DEGREE + 1).tolist()
+        halved[part] = tuple(domain.nearest(part, each) for each in points)
+    return space.replaced(probe, halved)
 
 
 def sweep(

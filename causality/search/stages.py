@@ -29,6 +29,8 @@ _EFFORT_IF_PROMISING, _EFFORT_OTHERWISE, _BUDGETS_IN_VAIN = 1 / 16, 1 / 64, 3
 """Chosen on the examples and six mutants, to find the same causes in few runs."""
 _LEAST_HELD = 8
 """Enough to hold each of the variables that a probe usually disturbs."""
+_RETREATS = 3
+"""Halving three times leaves an eighth of the way to a bound. The probes go on from there."""
 _HELD_PROBES = 3
 """How many probes are repeated with a variable held for part of the time."""
 
@@ -94,13 +96,21 @@ class Attempt:
             yield "response", lambda: self._descend((), linear=True)
             if not (self._misled or self._space.holdable):
                 return
-        yield "bounds", lambda: self._try([self._hint, *probes.corners(self._space, self._slices)])
+        yield "bounds", self._try_bounds
         yield "response", self._follow_response
         yield "probes", self._probe
         if self._contingencies and self._space.holdable:
             yield "contingencies", self._hold
         yield "response", self._descend_again
         yield "swarm", self._swarm
+
+    def _try_bounds(self) -> None:
+        """Many models fail at a bound. Such a run tells nothing, so it is tried further in."""
+        batch = [self._hint, *probes.corners(self._space, self._slices)]
+        for _ in range(1 + _RETREATS):
+            self._try(batch)
+            failed = (each for each in batch if self._tried.get(each) is FAILED)
+            batch = [probes.halfway_back(self._space, each) for each in failed]
 
     def _follow_response(self) -> None:
         self._try([self._response.combination(self._slices)])

@@ -90,3 +90,10 @@ def test_failing_actual_run_exits_1_with_the_log_and_the_time(tmp_path):
 def test_what_an_fmu_prints_stays_off_stdout(vehicle, capfd):
     assert causes(explain(twin(vehicle, "print"))) == VEHICLE_CAUSES
     assert capfd.readouterr() == ("", "")
+
+
+def test_the_least_search_steps_back_from_a_bound_at_which_the_model_fails(vehicle):
+    """The battery is needed at 5 % or more, and the model fails above 90 % of its 100."""
+    search = Search(particles=4, rounds=1, granularity=[5])
+    result = explain(twin(vehicle, "error", search=search), workers=1)
+    assert ("battery", "brakes") in {cause.variables for cause in result.causes}
