@@ -144,7 +144,7 @@ def test_the_closing_summary_counts_each_trace_once_per_group():
         "  1 of 4: x",
         "  1 of 4: no cause was found",
         "  1 of 4: not reproduced by the re-simulation",
-        "  1 of 4: the time budget ran out",
+        "  1 of 4: stopped by a limit on time or runs",
         "",
         "Not analysed:",
         "  f: It crashed.",

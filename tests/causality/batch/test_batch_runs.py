@@ -45,7 +45,7 @@ def copy(campaign, finished, tmp_path):
 def outdated(campaign, out, **changes):
     """The traces that had a result and would be explained again."""
     analysis = attrs.evolve(load_analysis(campaign.analysis), **changes)
-    store = Store(out, analysis, find_traces(campaign.traces, out, []))
+    store = Store(out, analysis, find_traces(campaign.traces, out, []), "explain")
     stale = {task.name for task in store.tasks if not store.settled(task)}
     return {name for name in stale if campaign.expected.get(name) != {"error"}}
 

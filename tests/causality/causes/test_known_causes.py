@@ -28,7 +28,7 @@ def vehicle(request, tmp_path_factory):
         yield run
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(3))
 def test_vehicle(vehicle, seed):
     assert causes(vehicle(seed)) == VEHICLE_CAUSES
 

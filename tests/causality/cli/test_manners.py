@@ -86,22 +86,15 @@ def test_interrupt_from_python_keeps_what_is_confirmed(tmp_path):
 def test_signal_leaves_no_process_and_no_folder(tmp_path, scratch, stop):
     example("vehicle", tmp_path / "vehicle")
     analysis, saved = tmp_path / "vehicle" / "analysis.toml", tmp_path / "result.json"
-    analysis.write_text(analysis.read_text().replace("step_size = 0.01", "step_size = 2e-5"))
+    analysis.write_text(analysis.read_text().replace("step_size = 0.01", "step_size = 5e-5"))
     process = psutil.Popen(
         command("explain", analysis, "--json", saved, "--workers", 1),
         env=scratch,
         stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         preexec_fn=allow_ctrl_c,
     )
-
-    seen = set()
-
-    def searching():
-        """The fork server and the actual run's worker come first."""
-        seen.update(child.pid for child in process.children(recursive=True))
-        return len(seen) > 5
-
-    wait_until(searching)
+    assert any(line.startswith(b"Found a cause") for line in process.stderr)
     family = process.children(recursive=True)
     process.send_signal(stop)
     status = process.wait(30)
