@@ -5,7 +5,7 @@ The response only proposes. A witness is always a real run.
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +96,7 @@ class Response:
         self._slopes: dict[Slice, Slope] = {}
         self.extremes = functools.cache(self._extremes)
         self._linear: list[Slices] = []
-        self.profile: Callable[[str, Intervention], Profile] = functools.cache(self._profile)
+        self.profile = functools.cache(self._profile)
 
     def influences(self, part: Slice) -> bool:
         """Whether its bounds change a signal of the effect."""

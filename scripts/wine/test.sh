@@ -1,17 +1,11 @@
 #!/bin/sh
 # Build the wheel for Windows, install it under Wine, and run tests/platforms there.
-# It needs micromamba, and scripts/setup.sh test. On Debian it installs Wine if need be.
-# Arguments go to pytest.
+# It needs what scripts/wine/setup.sh needs, and scripts/setup.sh test. Arguments go to pytest.
 set -eu
 cd "$(dirname "$0")/../.."
 export PYTHON="${PYTHON:-$PWD/.venv/bin/python}"
 unset PYTHONDONTWRITEBYTECODE
 compiler=x86_64-w64-mingw32-gcc  # Zig would first take minutes to build its C library
-if ! { command -v wine && command -v $compiler; } >/dev/null; then
-    apt-get update -qq
-    DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-        wine wine64 gcc-mingw-w64-x86-64-win32 >/dev/null
-fi
 work=$(mktemp -d)
 trap 'WINEPREFIX="$work/wine/prefix" wineserver -k || true; rm -rf "$work"' EXIT
 

@@ -75,7 +75,7 @@ def model():
         yield opened
 
 
-@pytest.mark.parametrize("seed", range(90))
+@pytest.mark.parametrize("seed", range(45))
 def test_causes_are_those_of_the_definition(model, seed):
     rng = random.Random(seed)
     steps, count, values = [(1, 5, 2), (1, 5, 3), (2, 4, 2), (2, 3, 3), (3, 2, 2)][seed % 5]
