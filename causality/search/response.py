@@ -96,7 +96,7 @@ class Response:
         self._slopes: dict[Slice, Slope] = {}
         self.extremes = functools.cache(self._extremes)
         self._linear: list[Slices] = []
-        self.profile = functools.cache(self._profile)
+        self._profiles: dict[tuple[str, Intervention], Profile] = {}
 
     def influences(self, part: Slice) -> bool:
         """Whether its bounds change a signal of the effect."""
@@ -120,6 +120,12 @@ class Response:
         parts = [part for part in sorted(slices) if self._continuous(part)]
         slopes = self._measure(tangent.at, parts, min(_NUDGE, step / 10))
         return tangent._replace(slopes=tangent.slopes | slopes)
+
+    def profile(self, name: str, at: Intervention) -> Profile:
+        """With the other variables as in `at`."""
+        if (name, at) not in self._profiles:
+            self._profiles[name, at] = self._measure_profile(name, at)
+        return self._profiles[name, at]
 
     def smooth(self, slices: Slices) -> bool:
         """Whether the margins follow each of their variables without a jump."""
@@ -162,8 +168,7 @@ class Response:
         batch = (self.space.shaped([((part,), level)]) for level in levels)
         return list(filter(None, dict.fromkeys(batch)))
 
-    def _profile(self, name: str, at: Intervention) -> Profile:
-        """With the other variables as in `at`."""
+    def _measure_profile(self, name: str, at: Intervention) -> Profile:
         domain, others = self.space.domains[name], [each for each in at if each.variable != name]
         batch = [in_order([*others, *self.space.shaped([(domain.slices, x)])]) for x in _LEVELS]
         margins = self.evidence.margins(batch)
