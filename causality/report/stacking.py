@@ -97,6 +97,9 @@ def _value_axis(panel: Panel, rows: bool) -> Spec:
 
 def _traces(panel: Panel, axis: str, few: bool) -> Iterator[Spec]:
     common = {"type": "scatter", "yaxis": axis, "mode": "lines"}
+    if not (panel.lines or panel.areas):
+        # plotly ignores the place of an axis that no trace uses.
+        yield common | {"x": (), "y": ()}
     # A port shows what a step was given one row later.
     step = "vh" if panel.info.route == RouteKind.PORT else "hv"
     shape = "linear" if panel.info.kind == "real" else step

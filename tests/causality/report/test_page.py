@@ -221,6 +221,17 @@ def test_values_that_are_not_finite_are_gaps(browser, show):
     assert browser.each("#timeline .plot", "e.data[0].y") == [[1, 1, None, None]]
 
 
+def test_timeline_rows_without_a_course_keep_their_own_places(browser, show):
+    slices = [results.departing([3, 3], [1, 1], name) for name in ("inflow", "drain", "leak")]
+    result = results.fitted()
+    (defect,) = result.defects
+    show(attrs.evolve(result, defects=(attrs.evolve(defect, slices=tuple(slices)),)))
+    tops = browser.each("#timeline .annotation-text", "e.getBoundingClientRect().top")
+    bottoms = browser.each("#timeline .annotation-text", "e.getBoundingClientRect().bottom")
+    assert len(tops) == 3
+    assert bottoms[0] < tops[1] < bottoms[1] < tops[2]
+
+
 def test_a_million_steps_stay_light_and_keep_their_peak(browser, show, tmp_path):
     show(results.crowded(steps=1_000_000, suspects=40, causes=30, peak=77))
     browser.unfold("#cause-30")
