@@ -113,7 +113,7 @@ def explain_batch(
         if report:
             from causality.batch.index_page import save_batch_index
 
-            save_batch_index(batch, folder)
+            save_batch_index(batch, folder, requirement=settings.requirement is not None)
     return batch
 
 

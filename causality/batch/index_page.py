@@ -42,8 +42,13 @@ class _Link:
     problem: str = ""
 
 
-def save_batch_index(batch: "Batch", out_dir: str | os.PathLike[str]) -> Path:
-    """Write the index, and the pages that are missing or out of date. Returns the index."""
+def save_batch_index(
+    batch: "Batch", out_dir: str | os.PathLike[str], *, requirement: bool = False
+) -> Path:
+    """Write the index, and the pages that are missing or out of date. Returns the index.
+
+    `requirement` says that the batch's formula is what should have held, and not the failure.
+    """
     folder, groups = Path(out_dir), batch.groups
     library, code = folder / _PAGES / _LIBRARY, plotly_js()
     if _head(library) != code.encode()[:_HEAD_BYTES]:  # it starts with its version
@@ -52,6 +57,7 @@ def save_batch_index(batch: "Batch", out_dir: str | os.PathLike[str]) -> Path:
     figures = {"groups": _groups_figure(groups[:_GROUPS_DRAWN])} if groups else {}
     html = template("index").render(
         batch=batch,
+        requirement=requirement,
         groups=[(group, list(_members(group))) for group in groups],
         by_verdict={verdict: batch.with_verdict(verdict) for verdict in VERDICTS},
         answered=[Verdict.DEFECTS_FOUND, Verdict.CAUSES_FOUND],

@@ -57,6 +57,11 @@ def test_the_index_groups_by_cause_and_leads_to_pages_that_draw(browser, batch, 
         assert browser.each(".back", "e.href") == [index.as_uri()]
 
 
+def test_a_requirement_is_not_called_the_failure(batch, tmp_path):
+    page = lxml.html.fromstring(save_batch_index(batch, tmp_path, requirement=True).read_bytes())
+    assert page.xpath("//h1/text()") == ["The requirement is violated in 3 of 5 traces."]
+
+
 def test_the_library_is_stored_once(batch, tmp_path):
     save_batch_index(batch, tmp_path)
     large = [each.name for each in tmp_path.rglob("*") if each.stat().st_size > 50_000]
