@@ -15,7 +15,7 @@ from bridge.errors import InputError, unreadable
 from bridge.text import read_text
 from bridge.traces import Column, Trace, read_trace
 from causality.analysis.paths import with_table_paths
-from causality.analysis.settings import Analysis
+from causality.analysis.settings import TOP_KEYS, Analysis, misplaced
 from causality.analysis.validators import build, table
 
 AnalysisLike = Analysis | str | os.PathLike[str]
@@ -242,10 +242,8 @@ def _unique(entries: Iterator[tuple[str, Any]], key: str) -> dict[str, Any]:
 
 def _refuse_misplaced(settings: Mapping[str, Any]) -> None:
     """A key that is written after a table's heading lands in that table."""
-    top = {"fmu", "trace", "effect", "requirement", "start_time", "stop_time", "step_size"}
-    top |= {"solver_tolerance", "coupling", "files"}
     for key in ("suspects", "search", "connections", "trace_options"):
         inner = settings.get(key)
-        for name in top & set(inner) if isinstance(inner, Mapping) else ():
+        for name in TOP_KEYS & set(inner) if isinstance(inner, Mapping) else ():
             if _is_value(settings[key][name]):
-                raise InputError(f"{name} stands inside [{key}]. Move it above the first table.")
+                raise misplaced(name, key)

@@ -19,7 +19,7 @@ from bridge.scenario.wiring import Context, Options
 from bridge.simulator import Simulator
 from bridge.text import seconds
 from bridge.traces import Column, gap_warnings, read_trace
-from causality.analysis.settings import Analysis
+from causality.analysis.settings import TOP_KEYS, Analysis, misplaced
 from causality.analysis.suspects import Endogenous, resolve_suspects
 from causality.effect import Effect, Formula, parse, signal_names, tube_names, uses_fails
 
@@ -111,6 +111,7 @@ def open_model(analysis: Analysis, workers: int | None = None) -> Model:
 def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Problem:
     """Check everything. One that is not `for_search` may lack the effect, suspects and bounds."""
     system = model.system
+    _refuse_misplaced(analysis, system)
     key = "requirement" if analysis.requirement else "effect"
     formula = _formula(analysis, key, system)
     if for_search and not formula:
@@ -147,6 +148,16 @@ def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Proble
         warnings += effect.warnings
     notices = (*system.warnings, *warnings)
     return Problem(analysis, model, grid, recorded, context, suspects, effect, notices)
+
+
+def _refuse_misplaced(analysis: Analysis, system: System) -> None:
+    """A parameter or a column may share its name with a key, so only the model can tell."""
+    for name in analysis.parameters:
+        if name in TOP_KEYS and name not in system.variables:
+            raise misplaced(name, "parameters")
+    # Without a trace, [columns] is not read, and nothing else would notice.
+    if "trace" in analysis.columns and analysis.columns["trace"].name not in system.variables:
+        raise misplaced("trace", "columns")
 
 
 def _formula(analysis: Analysis, key: str, system: System) -> Formula | None:

@@ -201,6 +201,17 @@ class Analysis:
         return {Path(os.path.relpath(path, folder)).as_posix(): path for path in found}
 
 
+TOP_KEYS = frozenset(
+    {"fmu", "trace", "reference", "effect", "requirement", "files", "folder", "coupling"}
+    | {"start_time", "stop_time", "step_size", "tolerance", "solver_tolerance"}
+)
+"""The keys that are no tables. Written after a table's heading, they land in that table."""
+
+
+def misplaced(key: str, heading: str) -> InputError:
+    return InputError(f"{key} stands inside [{heading}]. Move it above the first table.")
+
+
 def with_paths(analysis: Analysis, change: Callable[[Path], Path]) -> Analysis:
     """The analysis with each of its `paths` somewhere else."""
     single: dict[str, Any] = {k: change(v) for k, v in analysis.paths.items() if "." not in k}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from causality import InputError, explain, load_analysis
+from causality import InputError, Verdict, explain, load_analysis
 from causality.analysis.analysis_file import to_table
 from tests.support import command, example, fmucause
 
@@ -63,6 +63,10 @@ def written(folder, text, name="edited.toml"):
         ("decay = 1.0", "delay = 1.0", '"delay".*decay'),
         ("decay = 1.0", 'decay = "fast"', '"decay"'),
         ("seed = 0", "step_size = 0.1", r"step_size stands inside \[search\]"),
+        ("seed = 0", "tolerance = 0.1", r"tolerance stands inside \[search\]"),
+        (BRAKES, 'reference = "a.csv"', r"reference stands inside \[suspects\]"),
+        ("decay = 1.0", "step_size = 0.1", r"step_size stands inside \[parameters\]"),
+        ("seed = 0", '[columns]\ntrace = "a.csv"', r"trace stands inside \[columns\]"),
         ("seed = 0", "granularity = [0]", "granularity"),
         (BRAKES, "", "names no variable"),
         ('effect = "carPosition >= pedestrianPosition"', "", "nothing says what went wrong"),
@@ -114,6 +118,12 @@ def test_command_exits_2(folder, arguments, message):
 def test_analysis_file_as_windows_and_people_write_it(folder, text):
     expected = to_table(load_analysis(written(folder, GOOD)))
     assert to_table(load_analysis(written(folder, text))) == expected
+
+
+def test_a_column_may_have_the_name_of_a_key(folder):
+    trace = written(folder, "time,trace\n0,0.9\n10,0.9\n", "strong.csv")
+    path = written(folder, GOOD + '[columns]\ntrace = "brakes"')
+    assert explain(path, trace=trace, workers=1).verdict is Verdict.EFFECT_ABSENT
 
 
 def test_dotted_names_work_quoted_or_not(folder):
