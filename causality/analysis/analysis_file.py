@@ -22,6 +22,7 @@ AnalysisLike = Analysis | str | os.PathLike[str]
 
 _QUOTED_PATH = re.compile(r'([=\[,]\s*)"([^"\'\n]*\\[^"\'\n]*)"')
 _QUOTED_OR_PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")
+_NO_UNIT = "Leave out the unit: times are in seconds, and values in the variable's own unit."
 _PATH_LINE = re.compile(r'\s*(fmu|traces?|reference|files)\s*=|.*\.(fmu|ssp)"', re.IGNORECASE)
 
 
@@ -169,6 +170,9 @@ def _syntax_advice(line: str) -> str:
     for pattern, advice in (
         ("[\u201c\u201d\u2018\u2019\u201e]", 'Use straight quotes (").'),
         (r"=\s*-?\d+,\d", "Write numbers with a decimal point."),
+        (r"=\s*-?(\.\d|\d+\.(?!\d))", "Write a digit on both sides of a decimal point."),
+        (r"=\s*-?[\d.]+\s*(?![eE][-+]?\d)[%°A-Za-z]", _NO_UNIT),
+        (r"=\s*\{[^}]*$", "Close { with } on the same line."),
         (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
         (r"""^[^"'=\[][^"'=]*[\[(*][^=]*=""", "Put a name with brackets or * in quotes."),
         (r"=\s*[A-Za-z]", "Put text in quotes."),

@@ -118,7 +118,8 @@ def pose(analysis: Analysis, model: Model, *, for_search: bool = True) -> Proble
         raise InputError('nothing says what went wrong. Add effect = "..." or requirement = "...".')
     if for_search and not analysis.suspects:
         raise InputError(
-            "[suspects] names no variable. `fmucause inspect` lists those it can name."
+            "[suspects] names no variable. `fmucause inspect` lists those it can name. "
+            "`fmucause diagnose` and `fmucause batch --diagnose` need none."
         )
     suspects, warnings = resolve_suspects(system, analysis.suspects, need_bounds=for_search)
 
