@@ -98,7 +98,8 @@ class _Trial:
     def _agreement(self, intervention: Intervention, fails: bool | None) -> str | None:
         """What FMPy's run shows, where that is what ours shows and what the result says."""
         problem = self.problem
-        (ours,) = self.simulator.run([intervention])
+        # Only the actual run keeps the rows before a crash.
+        ours = self.simulator.run([intervention])[0] if intervention else self.simulator.actual_run
         occurs = problem.effect_holds(ours) if problem.stated_effect else None
         if fails is not None and occurs is not fails:
             return None

@@ -209,6 +209,16 @@ def test_a_failure_of_the_fmu_shows_in_fmpy_too(tmp_path):
     assert "# In FMPy the run fails too (" in text
 
 
+def test_an_effect_before_a_crash_is_not_called_a_disagreement(tmp_path):
+    fmu = small_model(
+        'PARAMETER(Real, k, "", .start = 1)\nOUTPUT(Real, y, "")',
+        "m->y += h * m->k; if (m->y > 6) abort();",
+    )
+    analysis = Analysis(fmu=fmu, effect="y > 5.5", suspects={"k": {"min": 0, "max": 1}})
+    _, agreed = export(result_with(analysis, [forced("k", 0, 10, 0.5)]), tmp_path)
+    assert agreed
+
+
 @pytest.mark.parametrize(
     ("clock", "parameters", "why"),
     [
