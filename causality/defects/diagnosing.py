@@ -15,7 +15,7 @@ from causality.defects.normal.comparison import Pair, Source, compared
 from causality.defects.normal.courses import NormalRuns
 from causality.defects.normal.observations import first_rows, observations
 from causality.defects.normal.reach import all_forceable, only_states
-from causality.findings.defect import Band, Defect, Diagnosis, Outcome
+from causality.findings.defect import Band, Defect, Diagnosis, Observation, Outcome
 from causality.findings.series import Series, thinned
 from causality.tables import counted
 
@@ -113,7 +113,9 @@ def _summed_up(
     rows = first_rows(problem, normal, actual, problem.analysis.tolerance)
     suspects = examination.departing.suspects
     departing = [n for n in suspects if n in rows or not problem.suspects[n].route.holdable]
-    first = () if defects else observations(problem, normal, actual, rows, problem.suspects)
+    first: tuple[Observation, ...] = ()
+    if not (defects or stopped_by):  # they leave out the suspects, as if all had been tried
+        first = observations(problem, normal, actual, rows, problem.suspects)
     outcome = Outcome.UNEXPLAINED if first or departing or rows else Outcome.NOTHING_DEPARTS
     if actual.last_row != normal.courses[0].last_row:
         outcome = Outcome.UNEXPLAINED

@@ -203,6 +203,7 @@ def test_a_limit_on_runs_ends_with_an_incomplete_result():
     result = diagnose(plant(parameters={"gain": 2}, search=Search(max_simulations=6)), workers=1)
     assert (result.complete, result.stopped_by) == (False, "max_simulations")
     assert result.simulations <= 6
+    assert result.diagnosis.first_departures == (), "untried suspects are not out of reach"
 
 
 def test_verify_rejects_each_edited_defect():
