@@ -83,6 +83,11 @@ class System:
             )
         return variable
 
+    def is_given(self, name: str) -> bool:
+        """Whether it is an input or a parameter, or an alias of one. FMI 2 marks only one name."""
+        aliases = self.aliases[self.variables[name].address]
+        return any(each.causality in ("input", "parameter") for each in aliases)
+
     def start_value(self, variable: Variable) -> float | None:
         """None where the model calculates it, or it is no number."""
         names = [each.name for each in (variable, *self.aliases[variable.address])]

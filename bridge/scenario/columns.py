@@ -41,7 +41,7 @@ def match_columns(
             where = f'{trace.source}: column "{heading}"'
             recorded[name], warning = _converted(where, trace.columns[heading], variable, mapped)
         except InputError as error:
-            if variable.causality in ("input", "parameter") or name in needed:
+            if system.is_given(name) or name in needed:
                 raise
             warning = f"Left out of the comparison with the trace: {error}"
         if warning:

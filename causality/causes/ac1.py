@@ -53,13 +53,13 @@ def align(problem: Problem) -> tuple[Problem, list[SignalMatch]]:
 
 def comparable(problem: Problem) -> list[str]:
     """The recorded signals that the model computes: the effect's first, then outputs."""
-    variables, feeds = problem.model.system.variables, problem.model.system.feeds()
+    system = problem.model.system
+    variables, feeds = system.variables, system.feeds()
     first = problem.stated_effect.names if problem.stated_effect else ()
     names = [
         name
         for name in problem.recorded
-        if variables[name].causality not in ("input", "parameter")
-        or variables[name].address in feeds
+        if not system.is_given(name) or variables[name].address in feeds
     ]
     names.sort(key=lambda name: (name not in first, variables[name].causality != "output"))
     return names[: max(len(first), min(_COMPARED_SIGNALS, COMPARED_VALUES // problem.grid.rows))]

@@ -11,6 +11,7 @@ from bridge.arrays import Floats
 from bridge.errors import InputError
 from bridge.scenario.columns import match_columns
 from bridge.scenario.context import build_context, is_continuous, resample
+from bridge.scenario.routes import Router
 from bridge.scenario.run import Run
 from bridge.traces import Column, read_trace
 from causality.analysis.problem import Problem
@@ -104,20 +105,21 @@ class PassingRuns:
     def _context(self, recorded: Mapping[str, Column]) -> dict[str, Any]:
         """What a run recorded wins over [parameters], since that is what it had."""
         system, grid = self._problem.model.system, self._problem.grid
-        variables = system.variables
+        router, variables = Router(system), system.variables
         parameters = dict(self._problem.analysis.parameters)
         for name, column in recorded.items():
-            variable = variables[name]
-            if variable.causality in ("input", "parameter"):
-                aliases = [n for n in parameters if variables[n].address == variable.address]
+            variable = router.settable(variables[name])
+            aliases = [n for n in parameters if variables[n].address == variable.address]
+            if system.is_given(name):
                 parameters = {n: value for n, value in parameters.items() if n not in aliases}
             elif variable.presettable and variable.initial == "exact":
                 start = float(resample(column, grid, continuous=is_continuous(variable))[0])
-                usual = parameters.get(name, variable.start)
+                usual = parameters[aliases[-1]] if aliases else variable.start
                 near = not isinstance(usual, str) and abs(start - usual) <= NOISE_WIDTH * noise_of(
                     column.values
                 )
                 if not (near or variable.misfit(start)):
+                    parameters = {n: value for n, value in parameters.items() if n not in aliases}
                     parameters[name] = start
         return build_context(system, grid, recorded, parameters)
 
