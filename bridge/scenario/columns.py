@@ -30,9 +30,10 @@ def match_columns(
     """The trace's columns by variable and in the variables' units, and warnings.
 
     A column that cannot be used is an error where it gives an input or a parameter, or where
-    its variable is among `needed`.
+    its variable is among `needed`. Those are found under an alias too.
     """
     recorded, warnings = {}, []
+    addresses = {system.variables[name].address for name in needed if name in system.variables}
     for name, (heading, mapped) in _headings(system, trace, mapping).items():
         variable = system.variables[name]
         try:
@@ -41,7 +42,7 @@ def match_columns(
             where = f'{trace.source}: column "{heading}"'
             recorded[name], warning = _converted(where, trace.columns[heading], variable, mapped)
         except InputError as error:
-            if system.is_given(name) or name in needed:
+            if system.is_given(name) or variable.address in addresses:
                 raise
             warning = f"Left out of the comparison with the trace: {error}"
         if warning:
@@ -52,7 +53,28 @@ def match_columns(
             f"start with {', '.join(list(trace.columns)[:5]) or 'nothing'}. Map them in "
             '[columns]: "column name" = "variable".'
         )
-    return recorded, warnings
+    return under_names(system, recorded, needed), warnings
+
+
+def under_names(
+    system: System, recorded: Mapping[str, Column], names: Collection[str]
+) -> dict[str, Column]:
+    """The columns, where each computed signal of `names` that has none takes its alias's."""
+    renamed = dict(recorded)
+    for name in names:
+        if name in recorded or name not in system.variables or system.is_given(name):
+            continue
+        variable = system.variables[name]
+        aliases = (each for each in system.aliases[variable.address] if each.name in recorded)
+        if alias := next(aliases, None):
+            column = recorded[alias.name]
+            if alias.negated != variable.negated:
+                opposite = float(variable.kind == "boolean") - column.values
+                column = attrs.evolve(column, values=opposite)
+            renamed[name] = column
+            if alias.name not in names:
+                renamed.pop(alias.name, None)
+    return renamed
 
 
 def _headings(

@@ -38,10 +38,23 @@ class Channel:
     part: slice
 
 
+def _distinct(problem: Problem) -> Iterator[str]:
+    """The comparable signals, without the copies that a tool writes for each alias."""
+    variables, seen = problem.model.system.variables, set()
+    in_effect = problem.stated_effect.names if problem.stated_effect else ()
+    for name in comparable(problem):
+        column, (factor, offset) = problem.recorded[name], variables[name].sign
+        stored = factor * column.values + offset
+        content = (variables[name].address, hash(column.time.tobytes()), hash(stored.tobytes()))
+        if content not in seen or name in in_effect:
+            yield name
+        seen.add(content)
+
+
 def channels(problem: Problem) -> Iterator[Channel]:
     """The recorded signals that the model computes."""
     grid, first = problem.grid, 0
-    for name in comparable(problem):
+    for name in _distinct(problem):
         column = problem.recorded[name]
         position = (column.time - grid.start) / grid.step
         slack = 1e-3 + _FLOAT32 * np.abs(column.time) / grid.step

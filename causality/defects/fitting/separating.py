@@ -27,7 +27,8 @@ def separating_signals(
     changed = [change.target for each in hypotheses for change in each.changes]
     names = computed_signals(problem)
     names += [each.name for each in changed if each.route and not each.whole_run]
-    names = list(dict.fromkeys(names))
+    recorded = {variables[name].address: name for name in problem.recorded}
+    names = list(dict.fromkeys(recorded.get(variables[name].address, name) for name in names))
     with Bench(problem, Recording(problem), closed.unknowns, also=names) as bench:
         runs = bench.simulator.run([bench.intervention(each) for each in hypotheses])
         signals = np.nan_to_num([run.signals[[bench.index[n] for n in names]] for run in runs])

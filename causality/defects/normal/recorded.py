@@ -9,7 +9,7 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.errors import InputError
-from bridge.scenario.columns import match_columns
+from bridge.scenario.columns import match_columns, under_names
 from bridge.scenario.context import build_context, is_continuous, resample
 from bridge.scenario.routes import Router
 from bridge.scenario.run import Run
@@ -92,7 +92,7 @@ class PassingRuns:
         )
         trace = read_trace(source, analysis.trace_options)
         mapping = {head: to for head, to in analysis.columns.items() if head in trace.columns}
-        recorded, _ = match_columns(system, trace, mapping)
+        recorded = under_names(system, match_columns(system, trace, mapping)[0], self._names)
         if not recorded:
             raise InputError(f"{trace.source} has no column for any variable of {system.title}.")
         first = min(column.time[0] for column in recorded.values())

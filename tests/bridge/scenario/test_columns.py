@@ -17,7 +17,8 @@ CONDUCTANCE = {"unit": "S", "display_units": {"kOhm": DisplayUnit(1e-3, inverse=
 def arriving(value, given, **declared):
     variable = Variable("u", "Real", 0, "input", "continuous", **declared)
     trace = Trace("run.csv", {"u": Column(np.zeros(1), np.array([value], float), given)})
-    columns, warnings = match_columns(SimpleNamespace(variables={"u": variable}), trace, {})
+    system = SimpleNamespace(variables={"u": variable}, is_given=lambda _: True)
+    columns, warnings = match_columns(system, trace, {})
     assert f"converted from {given} to {variable.unit}" in warnings[0]
     return columns["u"].values[0]
 

@@ -70,3 +70,12 @@ def test_an_input_that_cannot_be_read_is_an_error_under_its_alias_too(tmp_path):
     (trace := tmp_path / "run.csv").write_text("time,demand,y\n0,1,0\n5,high,5\n10,1,10\n")
     with pytest.raises(InputError, match="demand"):
         simulate(Analysis(fmu=export(1), trace=trace))
+
+
+def test_a_run_that_recorded_the_failure_under_an_alias_is_not_normal(tmp_path):
+    declarations = 'INPUT(Real, u, "") OUTPUT(Real, y, "") ALIAS("shown", y, "")'
+    fmu = small_model(declarations, "m->y = m->u;")
+    (tmp_path / "bench.csv").write_text("time,u,shown\n0,1,0\n10,1,5\n")
+    normal = {"traces": [tmp_path / "bench.csv"]}
+    result = diagnosed(Analysis(fmu=fmu, effect="y > 2", parameters={"u": 3}, normal=normal))
+    assert result.diagnosis.outcome is Outcome.NORMAL_FAILS
