@@ -1,7 +1,8 @@
 """How far the re-simulation may be off because the recorded inputs are not exact either.
 
-They carry noise, miss what happened between two samples, and may be logged a row late. Runs with
-the inputs disturbed in these ways show what that does to the outputs: a parametric bootstrap.
+They carry noise and glitches, miss what happened between two samples, and may be logged a row late.
+Runs with the inputs disturbed in these ways show what that does to the outputs: a parametric
+bootstrap.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,12 +10,15 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from bridge.arrays import Floats
+from bridge.scenario.context import is_continuous, resample
+from bridge.scenario.grid import Grid
 from bridge.scenario.intervention import Forcing, Intervention
 from bridge.scenario.routes import Route, RouteKind, Router
 from bridge.simulator import Simulator
+from bridge.traces import Column
 from causality.analysis.problem import Problem
-from causality.defects.fitting.noise import estimate_noise
-from causality.defects.fitting.recording import FEWEST_SAMPLES
+from causality.defects.fitting.noise import estimate_noise, running_median
+from causality.defects.fitting.recording import FEWEST_SAMPLES, GLITCH
 
 Misfit = Callable[[Floats], float]
 
@@ -53,10 +57,45 @@ def input_error(problem: Problem, simulator: Simulator, misfit: Misfit) -> Float
 
     earlier = tuple(Forcing(name, 0, steps, values[1:]) for name, values in inputs.items())
     error += sum(np.abs(each) for each in changes([earlier]))
+    for name in inputs:
+        for change in changes(_without_glitches(problem, name)):
+            if misfit(simulator.actual + change) * _EXCITATION < misfit(simulator.actual):
+                error += np.abs(change)
     draws = [list(_draws(problem, simulator, name, misfit, rng)) for name in inputs]
     if any(draws) and (spread := changes(list(zip(*filter(None, draws), strict=True)))):
         error += _SPREADS * np.sqrt(np.mean(np.square(spread), axis=0))
     return error
+
+
+def _without_glitches(problem: Problem, name: str) -> list[Intervention]:
+    """The input without the samples that lie far beyond all others, if it has any."""
+    column, grid = problem.recorded[name], problem.grid
+    known = np.isfinite(column.values)
+    time, values = column.time[known], column.values[known]
+    if len(time) < FEWEST_SAMPLES:
+        return []
+    usual = running_median(values, 2 * GLITCH + 1)
+    noise = estimate_noise(values, values).size
+    glitches = np.abs(values - usual) > np.ptp(usual) + _SPREADS * noise
+    if not glitches.any():
+        return []
+    cleaned = Column(time, np.where(glitches, usual, values), column.unit)
+    continuous = is_continuous(problem.model.system.variables[name])
+    return [(Forcing(name, 0, grid.steps, resample(cleaned, grid, continuous=continuous)[:-1]),)]
+
+
+def _switch_draws(
+    name: str, time: Floats, values: Floats, grid: Grid, rng: np.random.Generator
+) -> Iterator[Forcing]:
+    """An input that is held may have switched at any time since the sample before."""
+    gaps = np.diff(time, prepend=time[0])
+    logged_on_change = np.all(values[1:-1] != values[:-2])
+    unsure = gaps * (np.diff(values, prepend=values[0]) != 0)
+    if logged_on_change or unsure.max() < 1.5 * grid.step:
+        return
+    for _ in range(_DRAWS):
+        earlier = Column(time - unsure * rng.random(len(time)), values, None)
+        yield Forcing(name, 0, grid.steps, resample(earlier, grid, continuous=False)[:-1])
 
 
 def _draws(
@@ -67,7 +106,10 @@ def _draws(
     variable = problem.model.system.variables[name]
     known = np.isfinite(column.values)
     time, values = column.time[known], column.values[known]
-    if variable.kind != "real" or len(time) < FEWEST_SAMPLES:
+    if len(time) < FEWEST_SAMPLES:
+        return
+    if variable.kind != "real":
+        yield from _switch_draws(name, time, values, grid, rng)
         return
     given, rows = np.asarray(problem.context[name])[:-1], grid.time[:-1]
     noise = estimate_noise(values, values).size

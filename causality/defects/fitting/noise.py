@@ -48,6 +48,13 @@ def estimate_noise(recorded: Floats, difference: Floats) -> Noise:
     return Noise(size / math.sqrt(1 - correlation**2), correlation)
 
 
+def running_median(values: Floats, width: int) -> Floats:
+    """Over an odd number of samples, mirrored at the ends."""
+    padded = np.pad(values, width // 2, mode="reflect")
+    medians: Floats = np.median(np.lib.stride_tricks.sliding_window_view(padded, width), axis=1)
+    return medians
+
+
 def resolution(values: Floats) -> float:
     """The step to which values were evidently rounded, or 0."""
     levels = np.unique(values)

@@ -9,12 +9,19 @@ import numpy as np
 from bridge.arrays import Bools, Floats, Ints
 from causality.analysis.problem import Problem
 from causality.causes.ac1 import comparable as comparable
-from causality.defects.fitting.noise import Noise, estimate_noise, onset, resolution, threshold
+from causality.defects.fitting.noise import (
+    Noise,
+    estimate_noise,
+    onset,
+    resolution,
+    running_median,
+    threshold,
+)
 
 FEWEST_SAMPLES = 8
 """With fewer, a signal's noise cannot be estimated."""
 
-_GLITCH, _SPIKE = 2, 3.0
+GLITCH, _SPIKE = 2, 3.0
 """Up to so many samples count as no more than so many standard deviations from those around."""
 _DISCRETE_NOISE = 1 / 3
 """So that a switch may come three samples early or late, and no more."""
@@ -69,8 +76,10 @@ def channels(problem: Problem) -> Iterator[Channel]:
         between[:-1] |= repeated
         least_noise, allowed = _DISCRETE_NOISE, 0.0
         if problem.model.system.variables[name].kind == "real":
-            size, step = float(np.abs(values).max()), resolution(values)
-            scale = float(np.ptp(values)) or size or 1.0
+            smooth = running_median(values, 2 * GLITCH + 1)
+            usual = values[np.abs(values - smooth) <= np.ptp(smooth)]  # a glitch widens nothing
+            size, step = float(np.abs(usual).max()), resolution(values)
+            scale = float(np.ptp(usual)) or size or 1.0
             least_noise = step / math.sqrt(12)
             allowed = problem.analysis.tolerance * scale + _FLOAT32 * (size or 1.0) + step / 2
         part = slice(first, first + len(time))
@@ -102,8 +111,8 @@ class Recording:
         lasts = firsts + np.array(counts)[self.owner] - 1
         self._previous = np.maximum(places - 1, firsts)
         self._around = (  # mirrored at a channel's ends
-            np.where(places - _GLITCH < firsts, places + 2 * _GLITCH, places - _GLITCH),
-            np.where(places + _GLITCH > lasts, places - 2 * _GLITCH, places + _GLITCH),
+            np.where(places - GLITCH < firsts, places + 2 * GLITCH, places - GLITCH),
+            np.where(places + GLITCH > lasts, places - 2 * GLITCH, places + GLITCH),
         )
 
     def allow(self, error: Floats | float) -> None:
@@ -145,7 +154,10 @@ class Recording:
 
     def residuals(self, difference: Floats) -> Floats:
         """What least squares minimises."""
-        return self.whitened(self._without_spikes(difference, self.scale))
+        return self.whitened(self.without_glitches(difference))
+
+    def without_glitches(self, difference: Floats) -> Floats:
+        return self._without_spikes(difference, self.scale)
 
     def onsets(self, run: Floats) -> dict[str, float]:
         """The row from which each channel differs from `run` by more than its noise, if it does.

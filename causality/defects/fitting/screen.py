@@ -42,7 +42,7 @@ class Screen:
         if slopes is not None and slopes.size:
             directions, sizes, _ = np.linalg.svd(slopes[middles] * self._weight[:, None], False)
             self._absorbed = directions[:, sizes > 1]  # those that the noise does not hide
-        means = np.add.reduceat(base.difference, firsts) / counts
+        means = np.add.reduceat(recording.without_glitches(base.difference), firsts) / counts
         self._left = self._unabsorbed(means * self._weight)
 
     def guesses(self, target: Target, normal: Floats) -> list[Change]:

@@ -9,6 +9,7 @@ from causality.findings.fit import Match
 from fmus.benchmarks import SYSTEMS
 from fmus.build import build_fmu
 from tests.causality.defects.fitting.basin import INFLOW, STEP, TIME, diagnosed, levels, noise
+from tests.support import small_model
 
 LEVEL = levels()
 SOME_ROWS = np.random.default_rng(0).random(len(TIME)) < 0.5
@@ -78,3 +79,18 @@ def test_a_parameter_that_sets_the_initial_state_is_no_defect(tmp_path):
     result = diagnose(Analysis(fmu=build_fmu(tmp_path / "decay.c"), trace=trace), workers=1)
     assert (result.fit.match, result.defects) == (Match.MODEL, ())
     assert result.fit.best.initial_state == {"x0": pytest.approx(3, abs=0.01)}
+
+
+def test_a_glitch_of_a_recorded_input_is_no_defect():
+    result = diagnosed(levels() + noise(), inflow=np.where(np.arange(len(TIME)) == 60, 9, INFLOW))
+    assert result.fit.match is Match.MODEL
+
+
+def test_a_switch_between_two_samples_is_no_defect():
+    """y' = on, which is true from 2.1 to 6.4 s and is sampled every 0.5 s."""
+    fmu = small_model('INPUT(Boolean, on, "") OUTPUT(Real, y, "")', "m->y += h * m->on;")
+    time = np.arange(21) / 2
+    on, y = (time > 2.1) & (time < 6.4), np.clip(time, 2.1, 6.4) - 2.1
+    trace = np.rec.fromarrays([time, on, y], names="time,on,y")
+    result = diagnose(Analysis(fmu=fmu, trace=trace, step_size=0.1), workers=1)
+    assert result.fit.match is Match.MODEL
