@@ -71,11 +71,15 @@ def with_diagnosis(result: Result, problem: Problem, diagnosed: Diagnosed) -> Re
 
 
 def with_fit(result: Result, problem: Problem, fitted: "Fitted") -> Result:
-    """The fit says how the recording deviates, so the warning about that goes."""
+    """The fit says how the recording deviates, so the warning stays only for other signals."""
     names = [each.signal for each in fitted.fit.signals]
+    variables = problem.model.system.variables
+    in_fit = {variables[name].address for name in names}
+    others = [each for each in result.comparison if variables[each.signal].address not in in_fit]
     names += [each.variable for each in fitted.fit.best.departures]
     names += [name for each in fitted.defects for name in each.variables]
     answered = list(divergence(result.comparison))
+    kept = [each for each in result.warnings if each not in answered]
     return attrs.evolve(
         result,
         defects=fitted.defects,
@@ -83,7 +87,7 @@ def with_fit(result: Result, problem: Problem, fitted: "Fitted") -> Result:
         complete=not fitted.stopped_by,
         stopped_by=fitted.stopped_by,
         simulations=result.simulations + fitted.simulations,
-        warnings=(*(each for each in result.warnings if each not in answered), *fitted.warnings),
+        warnings=tuple(dict.fromkeys([*kept, *divergence(others), *fitted.warnings])),
         variables={
             **_described(problem, [*names, *fitted.fit.best.initial_state]),
             **result.variables,

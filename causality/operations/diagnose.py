@@ -1,12 +1,12 @@
 """From an analysis to its defects."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 
-from bridge.errors import InputError
+from bridge.errors import InputError, listing
 from bridge.open_model import Model
 from bridge.simulator import Simulator
 from causality.analysis.analysis_file import AnalysisLike, as_analysis, located
@@ -17,10 +17,20 @@ from causality.causes.ac1 import ac1, align, shown_in_trace
 from causality.defects.diagnosing import diagnose_against_normal
 from causality.defects.normal.budget import Budget
 from causality.defects.normal.reach import only_states, with_suspects
+from causality.findings.defect import Defect
 from causality.findings.fit import Match
 from causality.findings.records import Verdict
 from causality.operations.assembling import plain_result, with_diagnosis, with_fit, with_step_doubt
 from causality.result import Result
+
+_UNSEEN = (
+    "The trace does not show the failure itself. It occurs under some of the explanations that "
+    "fit, and not under others. Record the formula's signals over the whole run."
+)
+_IN_THE_NOISE = (
+    "The trace shows the failure, and a run that matches it down to its noise does not. Noise, a "
+    "glitch of a sample or two, or what happens between two steps takes it over the limit."
+)
 
 
 def diagnose(
@@ -117,21 +127,42 @@ def _fitted(
     """The result with the recording's departures from the model, where it has any."""
     from causality.defects import fitting
 
+    result = attrs.evolve(result, warnings=(*result.warnings, *fitting.left_out(problem)))
     stated = bool(problem.stated_effect)
     shown = shown_in_trace(problem, simulator.actual) if stated else None
-    if stated and not fitting.departs(problem):
+    only_in_trace = shown and not reproduced and fitting.can_fit(problem)
+    if stated and not (only_in_trace or fitting.departs(problem)):
         return result
     fitted = fitting.fit(problem, began)
     result = with_fit(result, problem, fitted)
-    in_fitted_run = fitted.fit.best.shows_effect if fitted.fit.match is not Match.NONE else None
-    verdicts = [each for each in (shown, in_fitted_run) if each is not None] or [reproduced]
-    if stated and not any(verdicts):
-        return attrs.evolve(result, verdict=Verdict.EFFECT_ABSENT, defects=(), failure_time=None)
-    # A departure without which the effect still occurs is no defect.
+    if not stated:
+        verdict = Verdict.DEFECTS_FOUND if fitted.defects else Verdict.NO_DEFECT_FOUND
+        return attrs.evolve(result, verdict=verdict)
+    explanations = [each.explanation for each in fitted.defects if each.explanation]
+    if fitted.fit.match is Match.MODEL:
+        explanations = [fitted.fit.best]
+    in_fitted_runs = {each.shows_effect for each in explanations} - {None}
+    if not (shown or any(in_fitted_runs) or (reproduced and shown is None and not in_fitted_runs)):
+        result = attrs.evolve(result, verdict=Verdict.EFFECT_ABSENT, defects=(), failure_time=None)
+        return _with_rivals(result, fitted.defects)
+    if not shown and len(in_fitted_runs) > 1:
+        result = attrs.evolve(result, warnings=(*result.warnings, _UNSEEN))
+    if shown and in_fitted_runs == {False}:
+        result = attrs.evolve(result, warnings=(*result.warnings, _IN_THE_NOISE))
+    # A departure is a defect only if the effect comes with it, and goes without it.
     defects = tuple(
         each
         for each in fitted.defects
-        if not each.explanation or each.explanation.removes_effect is not False
+        if each.explanation and each.explanation.shows_effect and each.explanation.removes_effect
     )
     verdict = Verdict.DEFECTS_FOUND if defects else Verdict.NO_DEFECT_FOUND
-    return attrs.evolve(result, verdict=verdict, defects=defects)
+    return _with_rivals(attrs.evolve(result, verdict=verdict, defects=defects), fitted.defects)
+
+
+def _with_rivals(result: Result, explanations: Sequence[Defect]) -> Result:
+    """With no defect, only the best explanation is given. So name those that fit as well."""
+    if result.defects or len(explanations) < 2:
+        return result
+    others = listing(" with ".join(each.variables) for each in explanations[1:])
+    warning = f"The data cannot tell the departure that is given from one of: {others}."
+    return attrs.evolve(result, warnings=(*result.warnings, warning))

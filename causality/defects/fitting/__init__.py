@@ -10,7 +10,7 @@
 | conclusion, separating, diagnosis, replay | the records, the entry, and their check |
 """
 
-from causality.defects.fitting.diagnosis import Fitted, departs, fit
+from causality.defects.fitting.diagnosis import Fitted, can_fit, departs, fit, left_out
 from causality.defects.fitting.replay import replay_faults
 
-__all__ = ["Fitted", "departs", "fit", "replay_faults"]
+__all__ = ["Fitted", "can_fit", "departs", "fit", "left_out", "replay_faults"]

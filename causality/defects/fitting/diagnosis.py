@@ -8,10 +8,12 @@ import attrs
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bridge.errors import InputError, ModelError
+from bridge.errors import InputError, ModelError, listing
 from bridge.processes.pool import OutOfTime
 from bridge.scenario.routes import Route
+from bridge.text import seconds
 from causality.analysis.problem import Problem
+from causality.causes.ac1 import comparable
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.conclusion import Conclusion
 from causality.defects.fitting.initial import cannot_start_alike
@@ -44,6 +46,30 @@ class Fitted:
     simulations: int
     warnings: tuple[str, ...] = ()
     stopped_by: str | None = None
+
+
+def can_fit(problem: Problem) -> bool:
+    """Whether some output was recorded often enough."""
+    return bool(Recording(problem).count)
+
+
+def left_out(problem: Problem) -> Iterator[str]:
+    """The warnings about what a fit cannot see."""
+    recording, variables, grid = Recording(problem), problem.model.system.variables, problem.grid
+    fitted = {variables[name].address for name in recording.names}
+    if sparse := [name for name in comparable(problem) if variables[name].address not in fitted]:
+        yield (
+            f"With fewer than {FEWEST_SAMPLES} samples in the run, a departure cannot be told "
+            f"from noise. So these are not fitted: {listing(sparse)}."
+        )
+    if recording.count:
+        last = max(each.time[-1] for each in recording.channels)
+        gap = max(np.diff(each.time).max() for each in recording.channels)
+        if grid.stop - last > 2 * max(gap, grid.step):
+            yield (
+                f"No output is recorded after {seconds(last)} s. What is said of the time from "
+                f"there to {seconds(grid.stop)} s rests on the model alone."
+            )
 
 
 def departs(problem: Problem) -> bool:

@@ -38,3 +38,47 @@ def test_a_signal_is_one_recording_under_any_of_its_names(names):
     (defect,) = diagnose(analysis, workers=1).defects
     (found,) = defect.explanation.departures
     assert (found.variable, found.sensor, found.start, found.end) == ("y", True, 4, 7)
+
+
+def test_a_signal_with_too_few_samples_is_not_said_to_match():
+    result = diagnosed(y=1 + NOISE, z=np.where(TIME % 2, np.nan, 9))
+    assert "these are not fitted: z." in result.warnings[-2]
+    assert 'deviates from the trace: "z" from 0 s on, by up to 8.' in result.warnings[-1]
+
+
+@pytest.mark.parametrize("offset", [0, 0.3])
+def test_a_glitch_over_the_limit_makes_no_other_departure_a_defect(offset):
+    result = diagnosed("y > 3", y=1 + 5 * during(2, 2.1) + offset * during(6, 8) + NOISE)
+    assert (result.verdict, result.fit.match) == (
+        "no_defect_found",
+        "defect" if offset else "model",
+    )
+    assert "a glitch" in result.warnings[-1]
+
+
+def test_a_failure_that_only_some_equal_explanations_show_is_not_absent():
+    """z = 1.5 is a gain of 1.5 or a wrong sensor, and only the gain makes y fail."""
+    result = diagnosed("y > 1.3", z=np.where(TIME, 1.5, 1) + NOISE)
+    assert [each.variables for each in result.defects] == [("gain",)]
+    assert result.defects[0].indistinguishable == (("z",),)
+    assert "under some of the explanations" in result.warnings[-1]
+
+
+def test_equal_explanations_of_a_run_that_passes_are_all_named():
+    result = diagnosed("y > 3", z=np.where(TIME, 1.5, 1) + NOISE)
+    assert result.verdict == "effect_absent"
+    assert {result.fit.best.departures[0].variable, result.warnings[-1].split()[-1][:-1]} == {
+        "gain",
+        "z",
+    }
+
+
+def test_a_recording_that_ends_early_is_said_to():
+    result = diagnosed(u=np.ones(101), y=np.where(TIME <= 3, 1 + NOISE, np.nan))
+    assert "No output is recorded after 3 s." in result.warnings[-1]
+
+
+def test_a_loggers_error_code_hides_no_departure():
+    result = diagnosed(y=np.where(during(2, 2.1), -9999, 1 + 0.3 * during(6, 8) + NOISE))
+    (found,) = result.defects[0].explanation.departures
+    assert (found.start, found.end, found.estimate) == pytest.approx((6, 8, 1.3), abs=0.01)
