@@ -79,7 +79,7 @@ class RepairFindings:
     closest: tuple[ClosestRun, ...] = attrs.field(default=(), repr=False)
     conflicts: tuple[Conflict, ...] = ()
     skipped: Mapping[str, str] = attrs.field(factory=dict)
-    """The traces that could not be read or run, with the reason."""
+    """The traces that could not be read, run or reproduced, with the reason."""
     complete: bool = True
     stopped_by: str | None = None
     simulations: int = 0

@@ -94,7 +94,7 @@ def coverage_sentences(repair: RepairFindings) -> Iterator[str]:
         if len(ran_on) < sum(trace.before and not trace.after for trace in repair.traces):
             yield f"What happens after stop_time was {checked}."
     if repair.skipped:
-        yield f"Left out, since they could not be read or run: {listing(repair.skipped)}."
+        yield f"Left out, as they could not be read, run or reproduced: {listing(repair.skipped)}."
     if not repair.complete:
         stop = _STOPS.get(repair.stopped_by or "", "The search stopped")
         yield f"{stop}, so there may be a better repair."

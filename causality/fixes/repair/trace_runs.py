@@ -136,11 +136,20 @@ class TraceRuns(contextlib.ExitStack):
         problem, comparison = align(pose(attrs.evolve(self._analysis, trace=path), model))
         with problem.simulator(problem.effect.names) as simulator:
             verdict, _ = ac1(problem, simulator)
-            actual = {n: float(actual_rows(problem, simulator, n)[0]) for n in problem.suspects}
-        warnings = [*problem.warnings, *simulator.warnings]
+            rows = {name: actual_rows(problem, simulator, name) for name in problem.suspects}
         if verdict is Verdict.NOT_REPRODUCED:
-            warnings.append("The trace shows the failure and its re-simulation does not.")
-        elif comparison and comparison[0].diverges_at is not None:
+            raise ModelError(
+                f"{name} shows the failure and its re-simulation does not, so no run can tell "
+                "what repairs it. `fmucause diagnose --trace` names what departs from the model."
+            )
+        actual = {each: float(values[0]) for each, values in rows.items()}
+        warnings = [*problem.warnings, *simulator.warnings]
+        warnings += [
+            f'"{each}" changes during the run. If the repair names it, it gets one value.'
+            for each, values in rows.items()
+            if problem.model.system.is_given(each) and (values != values[0]).any()
+        ]
+        if comparison and comparison[0].diverges_at is not None:
             warnings.append(
                 f'The re-simulation deviates from the trace\'s "{comparison[0].signal}".'
             )

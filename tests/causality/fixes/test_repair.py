@@ -12,7 +12,7 @@ import pytest
 from scipy.optimize import linprog
 
 from bridge.open_model import Model
-from causality import Analysis, InputError, repair, verify
+from causality import Analysis, InputError, ModelError, repair, verify
 from causality.fixes.repair import trace_runs
 from causality.fixes.repair_result import load_result_or_repair
 from causality.operations.export.repair import export_repair
@@ -238,3 +238,21 @@ def test_the_new_value_wins_over_those_in_the_traces(tmp_path):
     assert result.parameters["gain"] == pytest.approx(12 / 5, rel=0.01)
     assert 'The traces differ in "gain"' in result.warnings[0]
     assert not still_failing(result)
+
+
+def test_a_failure_that_the_model_does_not_show_is_not_called_repaired(tmp_path):
+    """The model gives y = 4 on the bench's input, and 16 on the other."""
+    (tmp_path / "bench.csv").write_text("time,u,y\n0,1,20\n1,1,20\n")
+    analysis = amplifier(tmp_path, {"loud": (4, 0, -100)})
+    result = repair(analysis, tmp_path, workers=1)
+    assert [each.name for each in result.traces] == ["loud.csv"]
+    assert "its re-simulation does not" in result.skipped["bench.csv"]
+    with pytest.raises(ModelError, match="csv shows the failure"):
+        repair(analysis, tmp_path / "bench.csv", workers=1)
+
+
+def test_a_repair_says_when_it_flattens_a_course(repaired, tmp_path):
+    (tmp_path / "ramp.csv").write_text("time,u\n0,1\n1,9\n")
+    result = repaired(tmp_path, {}, {"u": {"min": 0, "max": 9, "constant": True}})
+    assert result.parameters["u"] < 12 / 4
+    assert any('"u" changes during the run' in each for each in result.warnings)
