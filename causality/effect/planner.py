@@ -31,7 +31,7 @@ class Planner:
     horizon: int = 0
     """The last row that the plan can read. It may lie past the end of the grid."""
     open_ended: bool = False
-    """Whether some window runs to the end of the run, wherever that is."""
+    """Whether some window goes on where the run ends, so that a longer run has more in it."""
 
     def effect(self, root: syntax.Condition, *, requirement: bool) -> Plan:
         """A plan with one value per run: whether the effect holds."""
@@ -160,6 +160,7 @@ class Planner:
                 "Widen the window, or use a smaller step_size.",
             )
         furthest = last if math.isfinite(window.end) else first
+        self.open_ended |= furthest > room[0] and not past
         if first < 0 or furthest > room[0]:
             self.warnings.append(f"{named} reaches outside {run}. Only the part inside is checked.")
         return range(max(first, 0), last + 1)

@@ -38,9 +38,11 @@ def cause_notes(result: Findings, cause: Cause) -> list[str]:
     """What `cause_sentence` leaves out."""
     other = f"Smallest change: {_witness(result, cause)}" if cause.fix else _fix(result, cause)
     direct = " It forces a signal of the failure itself." if cause.direct else ""
+    costs = {each.get("cost", 1) for each in result.analysis.get("suspects", {}).values()}
+    weighed = ", weighed by cost" if costs - {1} else ""
     details = (
         f"Responsibility {cause.responsibility:.2g}; "
-        f"a change of {100 * cause.change:.3g} % of the bounds.{direct}"
+        f"a change of {100 * cause.change:.3g} % of the bounds{weighed}.{direct}"
     )
     return [other, details] if other else [details]
 

@@ -169,3 +169,16 @@ def test_max_simulations_and_ctrl_c_leave_the_causes_standing(vehicle, monkeypat
 
     monkeypatch.setattr(LongerRuns, "run", interrupted)
     assert again(result, bare) == (bare, "interrupt")
+
+
+def test_a_window_that_reaches_past_the_run_is_run_on():
+    """y = k t stays under 6 until 12 s for k < 0.5."""
+    result = explained("m->y += h * m->k;", "eventually[0, 12](y > 6)")
+    (cause,) = result.causes
+    assert cause.postponed_to == pytest.approx(10.1)
+    assert 0.45 < only_value(cause.fix) < 0.5
+
+
+def test_a_change_that_is_weighed_by_a_cost_is_said_to_be():
+    result = explained("m->y = m->k;", "y > 0.5", {"k": {"cost": 10}})
+    assert "a change of 250 % of the bounds, weighed by cost." in str(result)
