@@ -5,6 +5,7 @@ import functools
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import attrs
 
@@ -15,11 +16,13 @@ from bridge.processes.child import CannotStart, Connection
 from bridge.processes.shortage import naming_shortages
 from causality.analysis.analysis_file import to_table
 from causality.analysis.problem import open_model
+from causality.analysis.settings import Analysis
 from causality.batch.job import Answer, Task, Unpacked
 from causality.batch.outcome import Outcome
 from causality.findings.result_file import to_json
 from causality.operations.diagnose import diagnose_on
 from causality.operations.explain import explain_on
+from causality.result import Result
 
 
 def serve(connection: Connection, _progress: object) -> None:
@@ -67,9 +70,19 @@ class _Explainer:
         if result.hashes["trace"] != before:
             raise InputError(f"{task.name} changed while it was read. Run the batch again.")
         warnings = tuple(_with_originals(each, copies) for each in result.warnings)
-        result = attrs.evolve(result, analysis=to_table(analysis), warnings=warnings)
+        result = attrs.evolve(result, analysis=_as_it_ran(analysis, result), warnings=warnings)
         text = to_json(result, task.file.parent)
         return Answer(Outcome.of(task.name, task.file, result), text)
+
+
+def _as_it_ran(original: Analysis, result: Result) -> dict[str, Any]:
+    """The original's paths, and the result's parameters, which may hold a fitted initial state."""
+    table, ran = to_table(original), result.analysis
+    if "parameters" in ran:
+        table["parameters"] = ran["parameters"]
+    if "parameters" in ran.get("normal", ()):
+        table["normal"]["parameters"] = ran["normal"]["parameters"]
+    return table
 
 
 def _with_originals(message: str, copies: Mapping[Path, Path]) -> str:

@@ -7,9 +7,10 @@ from xml.etree import ElementTree
 import attrs
 import pytest
 
-from causality import Verdict, explain_batch, verify
+from causality import Analysis, Verdict, explain_batch, verify
 from causality.testing import assert_requirement
 from tests.causality.defects.plant import during, inputs, plant, record
+from tests.support import small_model
 
 EFFECT = "y > 12 or side > 20"
 
@@ -83,3 +84,17 @@ def test_a_recording_that_passes_but_does_not_match_is_counted_apart(tmp_path):
 def test_the_pytest_helper_names_the_defect_without_suspects(tmp_path):
     with pytest.raises(AssertionError, match=r"^gain is 2 instead of 1"):
         assert_requirement(plant(parameters={"gain": 2}), workers=1)
+
+
+def test_a_result_keeps_the_initial_state_that_was_fitted(tmp_path):
+    """y' = 1 passes from 1, and fails from 5."""
+    fmu = small_model('OUTPUT(Real, y, "", .start = 1)', "m->y += h;")
+    folder = tmp_path / "bench"
+    folder.mkdir()
+    for name, first in (("cold", 1), ("warm", 5)):
+        rows = "".join(f"{k / 10},{first + k / 10}\n" for k in range(101))
+        (folder / f"{name}.csv").write_text(f"time,y\n{rows}")
+    analysis, out = Analysis(fmu=fmu, effect="y > 12"), tmp_path / "out"
+    batch = explain_batch(analysis, folder, out, diagnose=True, workers=1, report=False)
+    assert groups(batch) == {("y",): ["warm.csv"]}
+    assert verify(out / "warm.json").replayed == 1
