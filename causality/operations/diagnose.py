@@ -27,6 +27,10 @@ _UNSEEN = (
     "The trace does not show the failure itself. It occurs under some of the explanations that "
     "fit, and not under others. Record the formula's signals over the whole run."
 )
+_MODEL_ALONE = (
+    "The trace does not record the formula's signals, and no run matches it. So what is said of "
+    "the failure holds for the model, and perhaps not for the plant."
+)
 _IN_THE_NOISE = (
     "The trace shows the failure, and a run that matches it down to its noise does not. Noise, a "
     "glitch of a sample or two, or what happens between two steps takes it over the limit."
@@ -142,6 +146,8 @@ def _fitted(
     if fitted.fit.match is Match.MODEL:
         explanations = [fitted.fit.best]
     in_fitted_runs = {each.shows_effect for each in explanations} - {None}
+    if shown is None and fitted.fit.match is Match.NONE:
+        result = attrs.evolve(result, warnings=(*result.warnings, _MODEL_ALONE))
     if not (shown or any(in_fitted_runs) or (reproduced and shown is None and not in_fitted_runs)):
         result = attrs.evolve(result, verdict=Verdict.EFFECT_ABSENT, defects=(), failure_time=None)
         return _with_rivals(result, fitted.defects)

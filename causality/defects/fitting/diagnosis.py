@@ -118,11 +118,32 @@ def _explained(problem: Problem, recording: Recording, limits: Limits) -> Fitted
         fitted = attrs.evolve(fitted, warnings=(*fitted.warnings, _UNLIKE_START))
     if fitted.fit.match is not Match.MODEL and not stopped_by:
         fitted = _unless_the_solver_errs(fitted, conclusions[0], limits)
+    unrecorded = dict.fromkeys(_in_gaps(problem, fitted.defects))
+    fitted = attrs.evolve(fitted, warnings=(*fitted.warnings, *unrecorded))
     if len(fitted.defects) > 1 and not stopped_by:
         names, runs = separating_signals(bench, [c.fitted.hypothesis for c in conclusions])
         record = attrs.evolve(fitted.fit, separating=names)
         fitted = attrs.evolve(fitted, fit=record, simulations=fitted.simulations + runs)
     return fitted
+
+
+def _in_gaps(problem: Problem, defects: Sequence[Defect]) -> Iterator[str]:
+    """A warning for each input that is said to depart where a logger dropped its samples."""
+    variables = problem.model.system.variables
+    inputs = {
+        variables[n].address: problem.recorded[n] for n in problem.context if n in problem.recorded
+    }
+    for part in (part for defect in defects for part in defect.slices):
+        column = inputs.get(variables[part.variable].address)
+        if column is None or len(column.time) < FEWEST_SAMPLES:
+            continue
+        usual = float(np.median(np.diff(column.time)))
+        inside = (column.time > part.start + usual) & (column.time < part.end - usual)
+        if inside.sum() < (part.end - part.start - 3 * usual) / (2 * usual or math.inf):
+            yield (
+                f'Most samples of "{part.variable}" are missing from {seconds(part.start)} to '
+                f"{seconds(part.end)} s. Its departure there may be what it was told to do."
+            )
 
 
 def _from_its_own_start(

@@ -82,3 +82,18 @@ def test_a_loggers_error_code_hides_no_departure():
     result = diagnosed(y=np.where(during(2, 2.1), -9999, 1 + 0.3 * during(6, 8) + NOISE))
     (found,) = result.defects[0].explanation.departures
     assert (found.start, found.end, found.estimate) == pytest.approx((6, 8, 1.3), abs=0.01)
+
+
+@pytest.mark.parametrize("dropped", [True, False])
+def test_a_departure_where_the_input_was_not_recorded_is_doubted(dropped):
+    u = np.where(during(3, 7) & dropped, np.nan, 1)
+    y = np.roll(1 + during(4, 6), 1) + NOISE
+    result = diagnosed(None, "u", u=u, y=y, z=y)
+    assert result.defects[0].variables == ("u",)
+    assert ('"u" are missing from 4 to 6 s' in " ".join(result.warnings)) == dropped
+
+
+def test_a_failure_that_is_neither_recorded_nor_fitted_is_judged_with_a_doubt():
+    result = diagnosed("y > 3", z=1 + np.sin(2 * TIME) + NOISE)
+    assert (result.verdict, result.fit.match) == ("effect_absent", "none")
+    assert "holds for the model" in result.warnings[-1]
