@@ -131,8 +131,10 @@ def _fitted(
     """The result with the recording's departures from the model, where it has any."""
     from causality.defects import fitting
 
-    result = attrs.evolve(result, warnings=(*result.warnings, *fitting.left_out(problem)))
     stated = bool(problem.stated_effect)
+    if stated and simulator.actual_run.failure:  # a fit takes whole runs; the comparison stands
+        return result
+    result = attrs.evolve(result, warnings=(*result.warnings, *fitting.left_out(problem)))
     shown = shown_in_trace(problem, simulator.actual) if stated else None
     only_in_trace = shown and not reproduced and fitting.can_fit(problem)
     if stated and not (only_in_trace or fitting.departs(problem)):

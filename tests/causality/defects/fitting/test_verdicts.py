@@ -97,3 +97,14 @@ def test_a_failure_that_is_neither_recorded_nor_fitted_is_judged_with_a_doubt():
     result = diagnosed("y > 3", z=1 + np.sin(2 * TIME) + NOISE)
     assert (result.verdict, result.fit.match) == ("effect_absent", "none")
     assert "holds for the model" in result.warnings[-1]
+
+
+def test_a_recording_does_not_depart_because_the_model_crashes():
+    """With a gain of 2, y = 2 t is recorded exactly, and the model aborts above 12."""
+    declarations = 'PARAMETER(Real, gain, "", .start = 1) OUTPUT(Real, y, "")'
+    fmu = small_model(declarations, "m->y += h * m->gain; if (m->y > 12) abort();")
+    trace = np.rec.fromarrays([TIME, 2 * TIME], names="time,y")
+    analysis = Analysis(fmu=fmu, trace=trace, effect="fails()", parameters={"gain": 2})
+    result = diagnose(analysis, workers=1)
+    assert [each.variables for each in result.defects] == [("gain",)]
+    assert "departs from the model" not in str(result)
