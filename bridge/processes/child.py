@@ -4,19 +4,14 @@ import importlib
 import json
 import mmap
 import os
+import pickle
 import sys
 import tempfile
 from collections.abc import Sequence
-from multiprocessing.connection import _ConnectionBase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from bridge.errors import ModelError
-
-if TYPE_CHECKING:
-    Connection = _ConnectionBase[Any, Any]
-else:
-    Connection = _ConnectionBase
 
 PROGRESS_BYTES = 3 * 8
 
@@ -26,6 +21,27 @@ _DEFAULTS = {
     **dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(8 * 2**20)),
 }
 _TEMPORARY_VARIABLES = ("TMPDIR", "TEMP", "TMP")
+
+
+class Connection(Protocol):
+    """One end of the way between two processes. It raises EOFError or OSError once one has died."""
+
+    def send_bytes(self, message: bytes, /) -> None: ...
+
+    def recv_bytes(self) -> bytes: ...
+
+    def poll(self, seconds: float, /) -> bool:
+        """Whether a message comes, or the other process ends, within that time."""
+
+    def close(self) -> None: ...
+
+
+def send(connection: Connection, message: object) -> None:
+    connection.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+
+
+def receive(connection: Connection) -> Any:
+    return pickle.loads(connection.recv_bytes())
 
 
 class CannotStart(ModelError):

@@ -6,7 +6,6 @@ import tempfile
 import time
 from collections import deque
 from collections.abc import Sequence
-from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from bridge.errors import Failure, Fault
 from bridge.processes.layout import Layout
 from bridge.processes.shortage import check_room, naming_shortages
 from bridge.processes.supervised import Supervisor, let_finish
-from bridge.processes.system import MOST_WORKERS, crash_name
+from bridge.processes.system import MOST_WORKERS, crash_name, wait
 from bridge.processes.work_folder import WorkFolder, WorkFolders
 from bridge.processes.worker import RUN, Reply, Request
 from bridge.scenario.intervention import Intervention

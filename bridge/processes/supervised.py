@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import mmap
 import os
-import pickle
 import re
 import shutil
 import tempfile
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.errors import InputError
-from bridge.processes.child import PROGRESS_BYTES, Assignment
+from bridge.processes.child import PROGRESS_BYTES, Assignment, receive, send
 from bridge.processes.shortage import check_room, naming_shortages
 from bridge.processes.system import Launcher
 
@@ -88,10 +87,10 @@ class SupervisedProcess:
         return tuple(memoryview(self._shared).cast("q"))
 
     def send(self, message: object) -> None:
-        self.connection.send_bytes(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+        send(self.connection, message)
 
     def receive(self) -> Any:
-        return pickle.loads(self.connection.recv_bytes())
+        return receive(self.connection)
 
     def log(self) -> str:
         """The end of what it printed, if it was started as `logged`."""

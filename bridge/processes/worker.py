@@ -14,7 +14,7 @@ from fmpy.fmi1 import FMICallException
 from bridge.arrays import Ends, Floats, Ints
 from bridge.errors import CallFailed, Failure
 from bridge.processes import system
-from bridge.processes.child import Connection
+from bridge.processes.child import Connection, receive
 from bridge.processes.shortage import shortage
 from bridge.processes.work_folder import DiskUse
 from bridge.scenario.intervention import Intervention
@@ -65,8 +65,8 @@ class Reply(NamedTuple):
 
 def serve(connection: Connection, shared: mmap.mmap) -> None:
     """Take the root of a work folder, then run chunks of one wiring until None comes."""
-    worker, request = _Worker(np.frombuffer(shared, dtype=np.int64), connection.recv()), None
-    while message := pickle.loads(connection.recv_bytes()):
+    worker, request = _Worker(np.frombuffer(shared, dtype=np.int64), receive(connection)), None
+    while message := receive(connection):
         new_request, batch = message
         request = new_request or request
         assert request

@@ -12,7 +12,7 @@ import attrs
 from bridge.errors import InputError, ModelError
 from bridge.model.archive import digest
 from bridge.open_model import Model
-from bridge.processes.child import CannotStart, Connection
+from bridge.processes.child import CannotStart, Connection, receive, send
 from bridge.processes.shortage import naming_shortages
 from causality.analysis.analysis_file import to_table
 from causality.analysis.problem import open_model
@@ -28,9 +28,9 @@ from causality.result import Result
 def serve(connection: Connection, _progress: object) -> None:
     """Take an unpacked job, then answer tasks until None comes."""
     with contextlib.ExitStack() as stack:
-        explainer = _Explainer(connection.recv(), stack)
-        while task := connection.recv():
-            connection.send(explainer.answer(task))
+        explainer = _Explainer(receive(connection), stack)
+        while task := receive(connection):
+            send(connection, explainer.answer(task))
 
 
 @attrs.define(slots=False)

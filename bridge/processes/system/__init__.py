@@ -4,12 +4,15 @@ import sys
 
 if sys.platform == "win32":
     from bridge.processes.system import windows as _system
+    from bridge.processes.system.mailbox import wait
     from bridge.processes.system.spawner import Spawner as Launcher
 else:
+    from multiprocessing.connection import wait
+
     from bridge.processes.system import posix as _system
     from bridge.processes.system.forkserver import ForkServer as Launcher
 
-__all__ = ["Launcher"]
+__all__ = ["Launcher", "wait"]
 
 MOST_WORKERS = _system.MOST_WORKERS
 command_line = _system.command_line

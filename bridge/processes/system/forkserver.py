@@ -29,7 +29,7 @@ from bridge.processes.child import (
     python_arguments,
 )
 from bridge.processes.shortage import shortage
-from bridge.processes.system.posix import redirect_output
+from bridge.processes.system import posix
 
 assert sys.platform != "win32"
 
@@ -137,7 +137,7 @@ def _fork(parent: socket.socket, assignment: Assignment, descriptor: int) -> int
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
             os.set_inheritable(descriptor, False)
-            redirect_output(assignment.log)
+            posix.redirect_output(assignment.log)
             carry_out(assignment, connection)
         finally:
             os._exit(0)

@@ -8,25 +8,25 @@ import _winapi
 import contextlib
 import ctypes
 import importlib
-import multiprocessing.connection
 import os
 import subprocess
 import sys
 import threading
+import uuid
 from collections import deque
 from ctypes import c_size_t, wintypes
 from pathlib import Path
-from typing import Any
 
 from bridge.processes.child import (
     Assignment,
     CannotStart,
-    Connection,
     carry_out,
     environment,
     python_arguments,
+    receive,
+    send,
 )
-from bridge.processes.system import windows
+from bridge.processes.system import mailbox, windows
 
 assert sys.platform == "win32"
 
@@ -60,7 +60,7 @@ class Spawner:
         self._cleaner = _python(["-I", "-S", "-c", _REMOVE_FOLDER, str(folder)], subprocess.PIPE)
         self._spares = deque(_Process(folder, module) for _ in range(min(1, spares)))
 
-    def start(self, assignment: Assignment) -> tuple[int, Connection]:
+    def start(self, assignment: Assignment) -> tuple[int, mailbox.Mailbox]:
         with self._lock:
             if self._closed:
                 raise CannotStart
@@ -69,7 +69,7 @@ class Spawner:
             process = self._spares.popleft()
             self._started[process.pid] = process
         try:
-            process.connection.send(assignment)
+            send(process.connection, assignment)
             process.connection.recv_bytes()  # it has imported its module
         except (EOFError, OSError):
             raise CannotStart from None
@@ -107,17 +107,9 @@ class _Process:
     """A new Python in a job object, which also holds any program that its FMU starts."""
 
     def __init__(self, folder: Path, module: str) -> None:
-        self.connection, theirs = multiprocessing.Pipe()
-        with theirs:
-            os.set_handle_inheritable(theirs.fileno(), True)
-            self._popen = _python(
-                python_arguments(__name__, str(theirs.fileno()), module),
-                subprocess.DEVNULL,
-                folder,
-                startupinfo=subprocess.STARTUPINFO(
-                    lpAttributeList={"handle_list": [theirs.fileno()]}
-                ),
-            )
+        ours, theirs = (f"fmucause-{uuid.uuid4()}" for _ in range(2))
+        arguments = python_arguments(__name__, theirs, ours, str(os.getpid()), module)
+        self._popen = _python(arguments, subprocess.DEVNULL, folder)
         self.pid = self._popen.pid
         self._job = wintypes.HANDLE(kernel32.CreateJobObjectW(None, None))
         limits = _JobLimits(flags=_DIE_ON_UNHANDLED_EXCEPTION | _KILL_ON_JOB_CLOSE)
@@ -129,6 +121,7 @@ class _Process:
         if not in_job:
             self.end()
             raise CannotStart
+        self.connection = mailbox.Mailbox(ours, theirs, self.pid)
 
     def end(self) -> int:
         self._popen.kill()
@@ -138,7 +131,9 @@ class _Process:
 
 
 def _python(
-    arguments: list[str], stdin: int, folder: Path | None = None, **options: Any
+    arguments: list[str],
+    stdin: int,
+    folder: Path | None = None,
 ) -> subprocess.Popen[bytes]:
     """Start Python where Ctrl-C does not reach it, since that is the parent's to handle.
 
@@ -155,18 +150,16 @@ def _python(
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         creationflags=subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP,
-        **options,
     )
 
 
-def serve(handle: str, module: str) -> None:
+def serve(incoming: str, outgoing: str, parent: str, module: str) -> None:
     """The life of a spare: import, wait for an assignment, and carry it out."""
     kernel32.SetErrorMode(_NO_ERROR_DIALOGS)  # nobody would be there to close one
-    os.set_handle_inheritable(int(handle), False)
-    connection = multiprocessing.connection.PipeConnection(int(handle))
+    connection = mailbox.Mailbox(incoming, outgoing, int(parent))
     importlib.import_module(module)
     with contextlib.suppress(EOFError):
-        assignment = connection.recv()
+        assignment = receive(connection)
         connection.send_bytes(b"ready")
         windows.redirect_output(assignment.log)
         carry_out(assignment, connection)
