@@ -111,7 +111,7 @@ class Mailbox:
         return self._boxes
 
     def _check_peer(self) -> None:
-        if _wait_for([self._peer], 0):
+        if _winapi.WaitForSingleObject(self._peer, 0) != _winapi.WAIT_TIMEOUT:
             raise BrokenPipeError("the other process has ended")
 
 
