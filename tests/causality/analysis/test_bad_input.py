@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -64,7 +65,12 @@ def written(folder, text, name="edited.toml"):
         ("decay = 1.0", "decay = 1.", "a digit on both sides"),
         ("stop_time = 10", "stop_time = 10 s", "Leave out the unit"),
         ("0.5", "50%", "Leave out the unit"),
-        ("0.2, max", "2e-1,\nmax", "on the same line"),
+        pytest.param(
+            "0.2, max",
+            "2e-1,\nmax",
+            "on the same line",
+            marks=pytest.mark.skipif(sys.version_info >= (3, 15), reason="TOML 1.1 allows it"),
+        ),
         ("decay = 1.0", "delay = 1.0", '"delay".*decay'),
         ("decay = 1.0", 'decay = "fast"', '"decay"'),
         ("seed = 0", "step_size = 0.1", r"step_size stands inside \[search\]"),
