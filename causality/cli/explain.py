@@ -84,7 +84,7 @@ def _reporter(update: Callable[[str], None]) -> Callable[["Progress"], None]:
         update(f"Searching {names}{more} ({progress.simulations:,} simulations)")
         if time.monotonic() - began < _QUIET_SECONDS:
             return
-        for cause in getattr(progress, "causes", ()):
+        for cause in progress.causes:
             places = tuple(
                 f"{each.variable} on [{seconds(each.start)}, {seconds(each.end)}) s"
                 for each in cause.slices

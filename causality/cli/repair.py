@@ -1,11 +1,10 @@
 """The repair subcommand."""
 
-from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
-from causality.cli.options import AnalysisFile, Workers
+from causality.cli.options import AnalysisFile, JsonFile, ReportFile, Workers
 from causality.cli.outputs import Outputs
 from causality.cli.terminal import Status, status_line, warn
 
@@ -15,10 +14,8 @@ def repair(
     traces: Annotated[
         list[str], Argument(metavar="TRACES", help="A folder, a quoted pattern, or files.")
     ],
-    json: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the result; - prints it instead of words.")
-    ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE.html", help="Write the report.")] = None,
+    json: JsonFile = None,
+    report: ReportFile = None,
     workers: Workers = None,
 ) -> None:
     """Find the smallest change of parameters with which every trace passes.

@@ -1,16 +1,15 @@
 """A repair as a table of parameters, and as commands that show it in `fmpy simulate`."""
 
 import json
-import os
 from collections.abc import Callable
 from pathlib import Path
 
 import attrs
 
-from bridge.errors import InputError, listing
+from bridge.errors import InputError
 from causality.files import create_text
 from causality.fixes.repair_result import Repair
-from causality.operations.export import export
+from causality.operations.export.scripts import check_free, export
 from causality.operations.verify.repair import changed_files
 from causality.result import Result
 from causality.tables import one_line
@@ -25,11 +24,7 @@ def export_repair(
     """
     table = folder / "parameters.toml"
     places = {folder / f"trace-{number}": run for number, run in enumerate(repair.closest, 1)}
-    if taken := [each.name for each in (table, *places) if os.path.lexists(each)]:
-        raise InputError(
-            f"{folder} already holds {listing(taken)}, and nothing is overwritten. "
-            "Pick another folder."
-        )
+    check_free(folder, [table, *places])
     if changed := changed_files(repair):
         raise InputError(changed[0])
     lines = [f"{json.dumps(n, ensure_ascii=False)} = {v!r}" for n, v in repair.parameters.items()]

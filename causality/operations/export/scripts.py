@@ -34,7 +34,9 @@ def export(
     Raises InputError, with nothing written, where it can express none of the witnesses.
     """
     wanted = list(witnesses(result))
-    _check_free(folder, [each.stem for each in wanted])
+    files = [file for each in wanted for file in _files(folder, each.stem)]
+    check_free(folder, files)
+    check_writable(files[0], [])
     analysis = _unchanged_analysis(result)
     with open_model(analysis, workers=1) as model:
         if "" not in model.system.members:
@@ -92,11 +94,10 @@ def _files(folder: Path, stem: str) -> tuple[Path, Path, Path]:
     return folder / f"{stem}-input.csv", folder / f"{stem}-output.csv", folder / (stem + _SUFFIX)
 
 
-def _check_free(folder: Path, stems: list[str]) -> None:
-    files = [file for stem in stems for file in _files(folder, stem)]
+def check_free(folder: Path, files: list[Path]) -> None:
+    """Refuse a folder that already holds one of these."""
     if taken := [file.name for file in files if os.path.lexists(file)]:
         raise InputError(
             f"{folder} already holds {listing(taken)}, and nothing is overwritten. "
             "Pick another folder."
         )
-    check_writable(files[0], [])
