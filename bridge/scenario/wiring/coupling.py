@@ -129,19 +129,16 @@ def _to_break(links: Sequence[Link], count: int, through: set[int]) -> list[Link
 
     All links from one member to another go together.
     """
-    kept: list[Link] = []
-    remaining, broken = list(links), []
-    while remaining:
-        last = remaining[-1]
-        bundle = [x for x in remaining if _edges([x]) == _edges([last])]
-        edges = _edges([*kept, *bundle])
+    kept: list[tuple[int, int]] = []
+    broken: list[Link] = []
+    for edge in dict.fromkeys(reversed(_edges(links))):
+        edges = [*kept, edge]
         circles = _circles(count, edges)
         closed = {circles[a] for a, b in edges if circles[a] == circles[b]}
         if closed.isdisjoint(circles[member] for member in through):
-            kept += bundle
+            kept.append(edge)
         else:
-            broken += bundle
-        remaining = [link for link in remaining if link not in bundle]
+            broken += [link for link in links if _edges([link]) == [edge]]
     return broken
 
 
