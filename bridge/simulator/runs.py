@@ -68,8 +68,8 @@ class Runs:
         self.wiring = wire(model.system, grid, context, routes, self.names, options or Options())
         for member in self.wiring.members:
             provide_binary(member.fmu, member.model_exchange)
-        self._files = [self._pool.save(self.wiring)]
-        self._request = Request(self._files[0], self._fresh)
+        self._files: list[Path] = []
+        self._request = Request(self._save(self.wiring), self._fresh)
         self._monitors: dict[int, tuple[Monitor, Path]] = {}
         self._limits = TimeLimits(timeout or _STEP_SECONDS, per_step=not timeout)
         try:
@@ -81,8 +81,7 @@ class Runs:
             raise
         self.actual = self.actual_run.signals
         self.warnings = list(self._notices(routes))
-        self._files.append(self._pool.save(self.actual))
-        self._request = self._request._replace(actual=self._files[-1])
+        self._request = self._request._replace(actual=self._save(self.actual))
         timeout = timeout or max(_LEAST_TIMEOUT, round(_TIMEOUT_FACTOR * self.seconds, 1))
         self._limits = TimeLimits(timeout)
 
@@ -116,10 +115,9 @@ class Runs:
         At each of the rows `pauses` the monitor is asked whether the run may stop.
         """
         if id(monitor) not in self._monitors:
-            self._files.append(self._pool.save(monitor))
-            self._monitors[id(monitor)] = (monitor, self._files[-1])
-        wiring, _, actual, *_ = self._request
-        request = Request(wiring, self.shortcuts, actual, self._monitors[id(monitor)][1], pauses)
+            self._monitors[id(monitor)] = (monitor, self._save(monitor))
+        _, file = self._monitors[id(monitor)]
+        request = self._request._replace(shortcuts=self.shortcuts, monitor=file, pauses=pauses)
         return self._map(request, batch)
 
     def failure_error(self, advice: str = "") -> ModelError:
@@ -143,6 +141,12 @@ class Runs:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _save(self, thing: object) -> Path:
+        """A file from which workers read `thing`, and which `close` removes."""
+        file = self._pool.save(thing)
+        self._files.append(file)
+        return file
 
     def _map(
         self, request: Request, batch: Sequence[Intervention], *, retry: bool = True
@@ -182,8 +186,7 @@ class Runs:
 
     def _with_lost_rows(self, run: Run) -> Run:
         """Repeat an actual run whose process was lost, and stop it before that happens."""
-        stand_in, monitor = self._pool.save(np.array(run.signals)), self._pool.save(_StopAtPause())
-        self._files += [stand_in, monitor]
+        stand_in, monitor = self._save(np.array(run.signals)), self._save(_StopAtPause())
         for row in (run.last_row, run.last_row - 1):  # it may have crashed as the row was read
             request = Request(self._request.wiring, self._fresh, stand_in, monitor, (row,))
             (signals,) = self._map(request, [()])
