@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bridge.traces.building.signals import Series, Signal, signals_in
-from bridge.traces.matlab.values import records_of, text_of, time_first
+from bridge.traces.matlab.values import has_time_axis, records_of, text_of, time_first
 from bridge.traces.names import bare_unit
 
 
@@ -25,7 +25,7 @@ def controldesk_series(fields: Mapping[str, Any], place: str) -> Iterator[Series
                 continue
             name, path = text_of(record["Name"]), text_of(record.get("Path")) or place
             data = record["Data"]
-            if time.size and len(time) in (data.shape[0], data.shape[-1]):
+            if time.size and has_time_axis(data, len(time)):
                 unit = bare_unit(text_of(record.get("Unit")))
                 signals += signals_in(name, time_first(data, len(time), False), unit, path)
             else:

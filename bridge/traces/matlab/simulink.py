@@ -13,7 +13,14 @@ from bridge.traces.building.signals import Series, Signal, signals_in
 from bridge.traces.building.time_column import check_one_time_name, time_columns
 from bridge.traces.matlab.controldesk import controldesk_series, is_controldesk
 from bridge.traces.matlab.table import is_table, table_series
-from bridge.traces.matlab.values import fields_of, is_numeric, records_of, text_of, time_first
+from bridge.traces.matlab.values import (
+    fields_of,
+    has_time_axis,
+    is_numeric,
+    records_of,
+    text_of,
+    time_first,
+)
 from bridge.traces.names import bare_unit, names_a_date, split_heading
 from bridge.traces.options import TraceOptions, setting
 from bridge.traces.tables.header import with_time
@@ -74,7 +81,7 @@ class _Search:
                 yield from self._value(value, name, "" if unprefixed else f"{name}.", place or name)
             elif time_name and value.size == 1:
                 constants += signals_in(name, value.ravel(), None, place)
-            elif time_name and len(time) in (value.shape[0], value.shape[-1]):
+            elif time_name and has_time_axis(value, len(time)):
                 samples = time_first(value, len(time), value.shape[0] == len(time))
                 if samples.ndim == 2 and np.array_equal(samples[:, 0], time):  # a Scope's array
                     samples = time_first(samples[:, 1:], len(time), True)
@@ -129,7 +136,7 @@ class _Search:
             data, first = storage["Data"], storage.get("IsTimeStorageFirst", False)
         else:
             data, first = fields["Data_"], fields.get("IsTimeFirst_", True)
-        if not time.size or len(time) not in (data.shape[0], data.shape[-1]):
+        if not time.size or not has_time_axis(data, len(time)):
             self.builder.reject(name, "is an empty timeseries. Log it again.", place)
             return
         unit = fields_of(fields.get("DataInfo")).get("Units")
@@ -155,7 +162,7 @@ class _Search:
             fallback = name if len(logged) == 1 else f"{name}.signals({number})"
             label = text_of(parts.get("label")).strip("<>") or block or fallback
             values = parts["values"]
-            if len(time) in (values.shape[0], values.shape[-1]):
+            if has_time_axis(values, len(time)):
                 samples = time_first(values, len(time), values.ndim == 2)
                 signals += signals_in(label, samples, None, f"{place}.signals({number})")
             else:

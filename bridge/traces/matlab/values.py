@@ -6,6 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def has_time_axis(data: NDArray[Any], count: int) -> bool:
+    """Whether data has `count` samples along its first or its last axis, where MATLAB puts time."""
+    return count in (data.shape[0], data.shape[-1])
+
+
 def time_first(data: NDArray[Any], count: int, first: bool) -> NDArray[Any]:
     """Data with time as its first axis and no other axis of length one."""
     if data.shape[0] != count or (not first and data.shape[-1] == count):
