@@ -11,7 +11,7 @@ from bridge.errors import InputError
 from bridge.text import first_bytes, open_text
 from bridge.traces.binary import check_size
 from bridge.traces.formats.hdf5 import read_hdf5
-from bridge.traces.formats.in_memory import read_array, read_frame
+from bridge.traces.formats.in_memory import is_frame, read_array, read_frame
 from bridge.traces.formats.mdf import read_mdf
 from bridge.traces.formats.parquet import read_parquet
 from bridge.traces.formats.tdms import read_tdms
@@ -71,7 +71,7 @@ def read_trace(source: Any, options: TraceOptions = _DETECT_ALL) -> Trace:
         return _read_file(Path(source), options)
     if isinstance(source, np.ndarray):
         return read_array(source, options)
-    if hasattr(source, "columns") and hasattr(source, "index"):
+    if is_frame(source):
         return read_frame(source, options)
     raise InputError(
         f"The trace is a {type(source).__name__}. "

@@ -23,6 +23,11 @@ def read_array(array: NDArray[Any], options: TraceOptions) -> Trace:
     return builder.build()
 
 
+def is_frame(value: Any) -> bool:
+    """Whether it is a DataFrame, without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "index")
+
+
 def read_frame(frame: Any, options: TraceOptions) -> Trace:
     builder = TraceBuilder("the DataFrame", options)
     add_columns(frame_columns(frame, builder), builder)

@@ -11,8 +11,9 @@ from bridge.errors import InputError, listing, suggestion
 from bridge.traces.building.builder import TraceBuilder
 from bridge.traces.building.signals import Series, Signal, signals_in
 from bridge.traces.building.time_column import check_one_time_name, time_columns
+from bridge.traces.formats.in_memory import is_frame
 from bridge.traces.matlab.controldesk import controldesk_series, is_controldesk
-from bridge.traces.matlab.table import is_table, table_series
+from bridge.traces.matlab.table import table_series
 from bridge.traces.matlab.values import (
     fields_of,
     has_time_axis,
@@ -62,7 +63,7 @@ class _Search:
                 name: variables[name] for name in (self._time_among(variables), wanted) if name
             }
         structures = [
-            name for name, value in variables.items() if fields_of(value) or is_table(value)
+            name for name, value in variables.items() if fields_of(value) or is_frame(value)
         ]
         return self._members(variables, "", unprefixed=len(structures) == 1)
 
@@ -97,7 +98,7 @@ class _Search:
 
     def _value(self, value: Any, name: str, prefix: str, place: str) -> Iterator[Series]:
         """A structure or an object. `prefix` goes before the names of its members."""
-        if is_table(value):
+        if is_frame(value):
             yield from table_series(value, name, prefix, self.builder)
             return
         kind, fields = getattr(value, "classname", ""), fields_of(value)

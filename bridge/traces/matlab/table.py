@@ -13,10 +13,6 @@ from bridge.traces.names import bare_unit
 from bridge.traces.tables.array_table import table_signals, times_among
 
 
-def is_table(value: Any) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "index")
-
-
 def table_series(table: Any, name: str, prefix: str, builder: TraceBuilder) -> Iterator[Series]:
     """`prefix` goes before the names of the table's variables."""
     columns = frame_columns(table, builder)
