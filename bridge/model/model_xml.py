@@ -218,8 +218,13 @@ def _translate_fmi1(attributes: dict[str, str]) -> None:
 
 
 def read_xml(file: Path) -> Element:
+    return parse_xml(file.read_bytes())
+
+
+def parse_xml(data: bytes) -> Element:
+    """The root element, without comments, and with no entity resolved."""
     parser = etree.XMLParser(remove_comments=True, remove_pis=True, resolve_entities=False)
-    return etree.fromstring(file.read_bytes(), parser)
+    return etree.fromstring(data, parser)
 
 
 def read_unit(name: str, element: Element) -> Unit:

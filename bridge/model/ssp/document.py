@@ -11,7 +11,7 @@ import attrs
 from lxml import etree
 
 from bridge.errors import InputError
-from bridge.model.model_xml import Element, read_unit
+from bridge.model.model_xml import Element, parse_xml, read_unit
 from bridge.units import Unit
 
 _HARMLESS = {"Annotations", "MetaData", "Signature", "GraphicalElements", "Enumerations"}
@@ -150,11 +150,10 @@ def _parse(data: bytes) -> Element:
                 etree.SubElement(plain, tag(element), kept)
         return bytes(etree.tostring(plain)) + b"\n" * found[0].count(b"\n")
 
-    strict = etree.XMLParser(resolve_entities=False, remove_comments=True, remove_pis=True)
     try:
-        return etree.fromstring(data, strict)
+        return parse_xml(data)
     except etree.XMLSyntaxError:
-        return etree.fromstring(_ANNOTATIONS.sub(mended, data), strict)
+        return parse_xml(_ANNOTATIONS.sub(mended, data))
 
 
 def tag(element: Element) -> str:
