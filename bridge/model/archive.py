@@ -1,4 +1,4 @@
-"""FMUs and SSP packages as files: unpacking, hashing, and compiling sources."""
+"""FMUs and SSP packages as files: unpacking and hashing."""
 
 import hashlib
 import os
@@ -9,6 +9,9 @@ from pathlib import Path, PurePosixPath
 
 from bridge import limits
 from bridge.errors import InputError, unreadable
+
+STRUCTURE = "SystemStructure.ssd"
+_MANIFESTS = ("modelDescription.xml", STRUCTURE)
 
 
 def digest(path: Path) -> str:
@@ -27,7 +30,7 @@ def digest(path: Path) -> str:
 
 def is_package(path: Path) -> bool:
     """Whether it is an SSP package, an extracted one, or the description of one's system."""
-    return path.suffix.lower() in (".ssp", ".ssd") or (path / "SystemStructure.ssd").is_file()
+    return path.suffix.lower() in (".ssp", ".ssd") or (path / STRUCTURE).is_file()
 
 
 def unpack(path: Path, folder: Path) -> None:
@@ -59,9 +62,6 @@ def unpack(path: Path, folder: Path) -> None:
         ) from None
     except OSError as error:
         raise unreadable(path, error) from None
-
-
-_MANIFESTS = ("modelDescription.xml", "SystemStructure.ssd")
 
 
 def _files(folder: Path) -> list[Path]:

@@ -10,11 +10,12 @@ from pathlib import Path
 import attrs
 
 from bridge.errors import InputError
+from bridge.model.archive import STRUCTURE
 from bridge.model.fmu import Experiment, Fmu
 from bridge.model.model_xml import Element
 from bridge.model.ssp.connectors import Connectors
 from bridge.model.ssp.document import find, tag
-from bridge.model.ssp.structure import STRUCTURE, Component, Structure
+from bridge.model.ssp.structure import Component, Structure
 from bridge.model.system import Blueprint, System, assemble, checked
 
 _MASTER_STEPS = ("FixedStepAlgorithm", "FixedStepMaster")

@@ -5,13 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bridge.errors import InputError, suggestion
-from bridge.model.archive import unpack
+from bridge.model.archive import STRUCTURE, unpack
 from bridge.model.model_xml import Element
 from bridge.model.ssp.document import Document, Location, find
 from bridge.model.ssp.values import Value, bound_values
 from bridge.units import Unit
 
-STRUCTURE = "SystemStructure.ssd"
 _FMU = "application/x-fmu-sharedlibrary"
 _PACKAGE, _DEFINITION = "application/x-ssp-package", "application/x-ssp-definition"
 _DEEPEST = 32  # systems within systems; more is taken for one that includes itself
