@@ -147,8 +147,10 @@ def _describes(lower: Header, upper: Header) -> bool:
 
 
 def _named_by_options(rows: Sequence[Row], options: TraceOptions) -> Header | None:
+    if options.names is None:
+        return None
     start = next((index for index, row in enumerate(rows) if _is_mostly_numbers(row)), None)
-    if options.names is None or start is None:
+    if start is None:
         return None
     return _as_header(with_time(options.names, options), rows[start:], options)
 
