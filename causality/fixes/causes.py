@@ -11,6 +11,7 @@ from bridge.scenario.intervention import Intervention, sample
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.causes.conversion import as_cause, as_intervention
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.counterfactuals.space import Space
 from causality.findings.fix import Fix, RunOn
 from causality.findings.records import Cause
@@ -23,10 +24,6 @@ _NUDGES = (0.5,)
 """How far a witness is enlarged to see whether it is fragile, in slight changes."""
 _NUDGES_OF_A_SLIGHT_WITNESS = (0.5, 0.02, 0.05, 0.1, 0.2, 0.35, 0.7, 1.0)
 """One that is itself so small may work by luck. At even odds, eight runs miss that once in 256."""
-
-
-class OutOfRuns(Exception):
-    """The next run would be one more than max_simulations."""
 
 
 def with_fixes(

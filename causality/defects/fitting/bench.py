@@ -14,9 +14,10 @@ from bridge.scenario.intervention import Following, Forcing, Intervention
 from bridge.scenario.routes import Route, RouteKind
 from bridge.scenario.run import Run
 from causality.analysis.problem import Problem
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.inputs import input_error, input_routes
-from causality.defects.fitting.limits import Limits, OutOfRuns
+from causality.defects.fitting.limits import Limits
 from causality.defects.fitting.recording import Recording
 from causality.defects.fitting.routes import given_to_steps, with_routes
 from causality.defects.fitting.targets import Target, as_target

@@ -14,10 +14,11 @@ from bridge.scenario.routes import Route
 from bridge.text import seconds
 from causality.analysis.problem import Problem
 from causality.causes.ac1 import comparable
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.conclusion import Conclusion
 from causality.defects.fitting.initial import cannot_start_alike
-from causality.defects.fitting.limits import Limits, OutOfRuns
+from causality.defects.fitting.limits import Limits
 from causality.defects.fitting.recording import FEWEST_SAMPLES, Recording
 from causality.defects.fitting.rivals import earlier_start, other_solvers
 from causality.defects.fitting.selection import Selection

@@ -4,10 +4,6 @@ import math
 from typing import NamedTuple
 
 
-class OutOfRuns(Exception):
-    """A batch would have gone beyond the limit."""
-
-
 class Limits(NamedTuple):
     """Until when, by time.monotonic, and for how many runs a bench may go on."""
 

@@ -18,9 +18,10 @@ from bridge.scenario.routes import Route, RouteKind
 from bridge.scenario.wiring import model_exchange
 from bridge.text import seconds
 from causality.analysis.problem import Problem
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.initial import fit_initial_state, start_in_doubt
-from causality.defects.fitting.limits import Limits, OutOfRuns
+from causality.defects.fitting.limits import Limits
 from causality.defects.fitting.recording import Recording
 from causality.defects.fitting.routes import state_routes
 from causality.defects.fitting.shortcuts import prove_shortcuts

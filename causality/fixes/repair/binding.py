@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 
 from bridge.processes.pool import OutOfTime
 from causality.analysis.search_settings import Search
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.findings.repair import Conflict
-from causality.fixes.causes import OutOfRuns
 from causality.fixes.repair.compromise import compromise
 from causality.fixes.repair.demands import Demands, shortfall
 from causality.fixes.repair.least_change import LeastChange

@@ -21,8 +21,8 @@ from causality.analysis.problem import Problem, open_model, pose
 from causality.analysis.settings import Analysis
 from causality.causes.ac1 import ac1, align
 from causality.counterfactuals.actual import actual_rows
+from causality.counterfactuals.evidence import OutOfRuns
 from causality.findings.records import Verdict
-from causality.fixes.causes import OutOfRuns
 from causality.fixes.clearance import UNDECIDED, Outcome, outcome_of, wanted_clearance
 from causality.fixes.repair.parameters import Setting
 
