@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from bridge.scenario.run import Run
-from causality.counterfactuals.actual import effect_holds
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.initial import cannot_start_alike
@@ -90,8 +89,8 @@ class Conclusion:
         bench, hypothesis, problem = self.bench, self.fitted.hypothesis, self.bench.problem
         shows = removes = None
         if problem.stated_effect:
-            shows = bool(effect_holds(problem, self.fitted.run))
-            removes = effect_holds(problem, self.normal.run) is False
+            shows = bool(problem.effect_holds(self.fitted.run))
+            removes = problem.effect_holds(self.normal.run) is False
         first_row = bench.model.run.signals[:, 0]
         return Explanation(
             departures=tuple(self._departure(change) for change in self.changes),

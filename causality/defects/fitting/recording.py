@@ -8,7 +8,7 @@ import numpy as np
 
 from bridge.arrays import Bools, Floats, Ints
 from causality.analysis.problem import Problem
-from causality.causes.ac1 import comparable as comparable
+from causality.causes.ac1 import comparable
 from causality.defects.fitting.noise import (
     Noise,
     estimate_noise,

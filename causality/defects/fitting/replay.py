@@ -7,7 +7,6 @@ import numpy as np
 
 from bridge.errors import InputError
 from causality.analysis.problem import Problem
-from causality.counterfactuals.actual import effect_holds
 from causality.defects.fitting.bench import Bench, Trial
 from causality.defects.fitting.hypothesis import Change, Hypothesis
 from causality.defects.fitting.recording import Recording
@@ -56,9 +55,9 @@ def _fault(bench: Bench, defect: Defect) -> str | None:
         if change.target.route and not _is_normal(bench, change, part, normal):
             return f'the alternative for "{part.variable}" is not its normal course'
     if bench.problem.stated_effect:
-        if bool(effect_holds(bench.problem, fitted.run)) != explanation.shows_effect:
+        if bool(bench.problem.effect_holds(fitted.run)) != explanation.shows_effect:
             return "its fitted run does not bear out what it says of the effect"
-        if (effect_holds(bench.problem, normal.run) is False) != explanation.removes_effect:
+        if (bench.problem.effect_holds(normal.run) is False) != explanation.removes_effect:
             return "the run without it does not bear out what it says of the effect"
     return None
 
