@@ -118,6 +118,11 @@ class Bench:
         ]
         return [attrs.evolve(t, twin=twins.get(t.name)) if t.route else t for t in targets]
 
+    @property
+    def start_courses(self) -> Floats:
+        """For each start value, the signal that starts from it, in the model's own run."""
+        return self.model.run.signals[[self.index[each.shown_by] for each in self.starts]]
+
     def normal(self, name: str, route: Route | None, trial: Trial) -> Floats:
         """A variable on each step of a trial that does not change it."""
         if not route or route.holdable:

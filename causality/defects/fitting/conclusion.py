@@ -91,14 +91,10 @@ class Conclusion:
         if problem.stated_effect:
             shows = bool(problem.effect_holds(self.fitted.run))
             removes = problem.effect_holds(self.normal.run) is False
-        first_row = bench.model.run.signals[:, 0]
+        starts = zip(bench.starts, hypothesis.initial, bench.start_courses[:, 0], strict=False)
         return Explanation(
             departures=tuple(self._departure(change) for change in self.changes),
-            initial_state={
-                start.name: value
-                for start, value in zip(bench.starts, hypothesis.initial, strict=False)
-                if value != first_row[bench.index[start.shown_by]]
-            },
+            initial_state={start.name: value for start, value, own in starts if value != own},
             hidden_start=tuple(self._slice(c) for c in hypothesis.changes if c not in self.changes),
             misfit=float(f"{math.sqrt(self.fitted.misfit / bench.recording.count):.3g}"),
             shows_effect=shows,

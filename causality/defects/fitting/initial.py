@@ -49,7 +49,7 @@ def fit_initial_state(bench: Bench) -> tuple[Trial, Trial]:
 
 def _swarm(bench: Bench, trial: Trial) -> Trial:
     """For a recording in which the state shows only through switches or limits."""
-    courses = np.nan_to_num(_courses(bench))
+    courses = np.nan_to_num(bench.start_courses)
     margins = np.where(np.ptp(courses, axis=1) > 0, np.ptp(courses, axis=1), start_scales(bench)[1])
     low, high = courses.min(axis=1) - margins / 2, courses.max(axis=1) + margins / 2
     real = [each.route.variable.kind == "real" for each in bench.starts]
@@ -62,10 +62,6 @@ def _swarm(bench: Bench, trial: Trial) -> Trial:
     return by_swarm(bench, trial, decoded, len(real), rng)
 
 
-def _courses(bench: Bench) -> Floats:
-    return bench.model.run.signals[[bench.index[each.shown_by] for each in bench.starts]]
-
-
 def matched_until(bench: Bench, trial: Trial) -> float:
     """The row from which a trial differs from the recording; infinite where it never does."""
     return min(bench.onsets(trial).values(), default=np.inf)
@@ -74,7 +70,7 @@ def matched_until(bench: Bench, trial: Trial) -> float:
 def _guesses(bench: Bench) -> list[Trial]:
     """Of the states that the model passes through, the best for the beginning and for the whole."""
     own, _ = start_scales(bench)
-    courses = _courses(bench)
+    courses = bench.start_courses
     rows = np.linspace(0, bench.grid.steps, _BORROWED).astype(np.int64)
     states = np.vstack([own, np.nan_to_num(courses[:, rows].T)])
     for place, start in enumerate(bench.starts):

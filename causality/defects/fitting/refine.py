@@ -26,7 +26,7 @@ _SWARM_ROUNDS = 10
 
 def start_scales(bench: Bench) -> tuple[Floats, Floats]:
     """The model's own start values, and the size that each reaches in its run."""
-    courses = bench.model.run.signals[[bench.index[each.shown_by] for each in bench.starts]]
+    courses = bench.start_courses
     sizes = np.nan_to_num(np.maximum(np.ptp(courses, axis=1), np.abs(courses).max(axis=1)))
     return np.nan_to_num(courses[:, 0]), np.where(sizes > 0, sizes, 1.0)
 

@@ -7,8 +7,7 @@ from causality.findings.fit import Shape
 
 def prove_shortcuts(bench: Bench) -> None:
     """Let the simulator restart in the fastest way that gives the same runs."""
-    steps, first_row = bench.grid.steps, bench.model.run.signals[:, 0]
-    own = [first_row[bench.index[each.shown_by]] for each in bench.starts]
+    steps, own = bench.grid.steps, bench.start_courses[:, 0]
     for size in (0.02, 1e-4, 0.0):  # a change may break the model
         initial = tuple(
             float(value * (1 + size * (start.route.variable.kind == "real")))
