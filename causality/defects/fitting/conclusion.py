@@ -72,16 +72,14 @@ class Conclusion:
         return tuple(dict.fromkeys(change.target.name for change in self.changes))
 
     def defect(self, rivals: Sequence["Conclusion"]) -> Defect:
-        others = {frozenset(each.variables): each.variables for each in reversed(rivals)}
+        others: dict[frozenset[str], tuple[str, ...]] = {}
+        for each in rivals:
+            others.setdefault(frozenset(each.variables), each.variables)
         others.pop(frozenset(self.variables), None)
         return Defect(
             slices=tuple(self._slice(change) for change in self.changes),
             chain=self.variables,
-            indistinguishable=tuple(
-                dict.fromkeys(
-                    others[key] for r in rivals if (key := frozenset(r.variables)) in others
-                )
-            ),
+            indistinguishable=tuple(others.values()),
             explanation=self.explanation(),
         )
 
