@@ -10,7 +10,7 @@ from bridge.text import read_text
 from causality.findings.repair import RepairFindings
 from causality.findings.result_file import from_json, save_result
 from causality.findings.sentences.repair import describe
-from causality.result import Result, load_result
+from causality.result import Result
 
 
 @attrs.frozen(kw_only=True)
@@ -38,4 +38,6 @@ def load_result_or_repair(path: str | os.PathLike[str]) -> Result | Repair:
         is_repair = "traces" in json.loads(text).keys()  # noqa: SIM118 (only an object has keys)
     except (ValueError, RecursionError, AttributeError):
         is_repair = False
-    return from_json(text, Path(path), Repair) if is_repair else load_result(path)
+    if is_repair:
+        return from_json(text, Path(path), Repair)
+    return from_json(text, Path(path), Result)
