@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from bridge.scenario.intervention import Intervention
 from causality.causes.ac2 import AC2
 from causality.counterfactuals.evidence import Evidence
-from causality.counterfactuals.monitor import Need
 from causality.counterfactuals.slices import Block, by_variable, forced, held, holding, without
 
 _MOST_CONTINGENCIES = 128
@@ -42,7 +41,7 @@ def least_contingency(ac2: AC2, witness: Intervention) -> Intervention:
     batch = [
         holding(alternative, sum(each, ())) for each in itertools.islice(fewer, _MOST_CONTINGENCIES)
     ]
-    return fewest_holds(evidence, evidence.witness_among(batch, Need.VERDICT) or witness)
+    return fewest_holds(evidence, evidence.witness_among(batch) or witness)
 
 
 def fewest_holds(evidence: Evidence, witness: Intervention) -> Intervention:
@@ -61,7 +60,7 @@ def halved(evidence: Evidence, witness: Intervention, blocks: Sequence[Block]) -
     if not blocks:
         return witness
     rest = without(witness, itertools.chain.from_iterable(blocks))
-    if forced(rest) and evidence.witness_among([rest], Need.VERDICT):
+    if forced(rest) and evidence.witness_among([rest]):
         return rest
     if len(blocks) == 1:
         return witness
@@ -86,7 +85,7 @@ def _narrowed(evidence: Evidence, witness: Intervention) -> Intervention:
             for other in evidence.deviating(rest, finding)
             if other.start == part.start
         ]
-        smaller = evidence.witness_among([each for each in batch if forced(each)], Need.VERDICT)
+        smaller = evidence.witness_among([each for each in batch if forced(each)])
         if not smaller:
             return witness
         witness = smaller

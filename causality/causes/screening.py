@@ -119,7 +119,7 @@ def _halve(ac2: AC2, batch: list[Intervention], blocks: list[Block]) -> None:
         if known is None:
             needed.append(known := _present(halved(evidence, witness, present), blocks))
         rests = [without(witness, block) for block in known]
-        queue += (each for each in rests if evidence.witness_among([each], Need.VERDICT))
+        queue += (each for each in rests if evidence.witness_among([each]))
 
 
 def _present(witness: Intervention, blocks: list[Block]) -> list[Block]:

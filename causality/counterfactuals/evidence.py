@@ -105,11 +105,9 @@ class Evidence:
         infinite = np.full_like(self.actual_margins, np.inf)
         return np.array([known.get(key, infinite) for key in keys])
 
-    def witness_among(
-        self, batch: Sequence[Intervention], need: Need = Need.SIGNALS
-    ) -> Intervention | None:
-        """The smallest of those that are witnesses."""
-        found = zip(batch, self.run(batch, need), strict=True)
+    def witness_among(self, batch: Sequence[Intervention]) -> Intervention | None:
+        """The smallest of those that are witnesses. Each runs only until its verdict is known."""
+        found = zip(batch, self.run(batch, Need.VERDICT), strict=True)
         return self._smallest(each for each, finding in found if finding.removed and forced(each))
 
     def witness_within(self, slices: Slices, *, strictly: bool = False) -> Intervention | None:

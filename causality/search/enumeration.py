@@ -55,7 +55,7 @@ class Enumeration:
         for _, alike in itertools.groupby(open_subsets, key=len):
             options = {subset: self._interventions(subset) for subset in alike}
             batch = list(itertools.chain.from_iterable(options.values()))
-            if witness := self._evidence.witness_among(batch, Need.VERDICT):
+            if witness := self._evidence.witness_among(batch):
                 return witness
             for subset, waiting in options.items():
                 if not self.gave_up and (witness := self._holding(subset, waiting)):
@@ -75,7 +75,7 @@ class Enumeration:
         queues = {(0, 0): dict.fromkeys(waiting)}
         while queues:
             batch = list(queues.pop(min(queues)))
-            if witness := self._evidence.witness_among(batch, Need.VERDICT):
+            if witness := self._evidence.witness_among(batch):
                 return witness
             self._runs_left -= len(batch) if held(batch[0]) else 0
             for each, finding in zip(batch, self._evidence.run(batch, Need.VERDICT), strict=True):
