@@ -11,7 +11,6 @@ from bridge.simulator import Simulator
 from bridge.text import seconds
 from bridge.traces import Column
 from causality.analysis.problem import Problem
-from causality.effect import Effect
 from causality.findings.records import SignalMatch, Verdict
 from causality.findings.series import thinned
 
@@ -188,10 +187,7 @@ def _shown_on_grid(problem: Problem, actual: Floats, refinement: int) -> bool | 
             covered = (time > column.time[0] - half) & (time < column.time[-1] + half)
             np.copyto(signals[row], values, where=covered & ~np.isnan(values))
     if refinement > 1:
-        references = {n: np.interp(time, coarse.time, v) for n, v in effect.references.items()}
-        effect = Effect.bind(
-            effect.formula, requirement=effect.requirement, time=time, references=references
-        )
+        effect = effect.resampled(time, given_at=coarse.time)
     return bool(effect.holds(signals[None])[0]) if effect.defined(signals[None])[0] else None
 
 

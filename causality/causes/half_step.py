@@ -8,7 +8,6 @@ from bridge.errors import InputError
 from bridge.scenario.grid import Grid
 from bridge.text import seconds
 from causality.analysis.problem import Problem
-from causality.effect import Effect
 
 
 def step_doubt(problem: Problem) -> tuple[str | None, int]:
@@ -44,14 +43,11 @@ def _may_halve(problem: Problem) -> bool:
 
 def _at_half_the_step(problem: Problem) -> Problem:
     """Each input keeps its value for both halves, so that nothing but the step changes."""
-    coarse, effect = problem.grid, problem.effect
+    coarse = problem.grid
     grid = Grid(coarse.start, coarse.step / 2, 2 * coarse.steps)
     context = {
         name: value.repeat(2)[: grid.rows] if isinstance(value, np.ndarray) else value
         for name, value in problem.context.items()
     }
-    references = {n: np.interp(grid.time, coarse.time, v) for n, v in effect.references.items()}
-    finer = Effect.bind(
-        effect.formula, requirement=effect.requirement, time=grid.time, references=references
-    )
+    finer = problem.effect.resampled(grid.time, given_at=coarse.time)
     return attrs.evolve(problem, grid=grid, context=context, stated_effect=finer)

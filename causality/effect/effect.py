@@ -22,7 +22,7 @@ LARGEST_ROBUSTNESS = 1e30
 """Stands in for an infinite robustness, which an optimiser could not compute with."""
 
 _STRETCHES = 256
-"""The most margins for one condition: more than the 150 values that a descent fits to them."""
+"""The most margins that `Effect.margins` gives for one condition."""
 
 
 @frozen(eq=False)
@@ -85,6 +85,11 @@ class Effect:
         more = (0, len(time) - self._whole.timeline.rows)
         held = {name: np.pad(values, more, "edge") for name, values in self.references.items()}
         return self.bind(self.formula, requirement=self.requirement, time=time, references=held)
+
+    def resampled(self, time: Floats, *, given_at: Floats) -> "Effect":
+        """The same effect on a finer grid. References are interpolated from the present one."""
+        finer = {name: np.interp(time, given_at, each) for name, each in self.references.items()}
+        return self.bind(self.formula, requirement=self.requirement, time=time, references=finer)
 
     def holds(self, values: Floats, ends: Ends | None = None) -> Bools:
         """Whether the effect holds in each run. It means something only where `defined`."""
