@@ -19,7 +19,7 @@ from causality.causes.claims import coverage, failed_runs
 from causality.causes.conversion import as_cause, rank
 from causality.causes.definition import CauseSearch
 from causality.causes.refinement import follows_a_course, hopeless
-from causality.counterfactuals.actual import effect_holds, lay_out
+from causality.counterfactuals.actual import lay_out
 from causality.counterfactuals.evidence import Evidence, OutOfRuns
 from causality.counterfactuals.slices import held, holding
 from causality.counterfactuals.space import Space
@@ -162,7 +162,7 @@ class Inquiry:
         if self._simulator.runs + len(batch) >= self._most_runs:
             raise OutOfRuns
         runs = self._simulator.run(batch, fresh=True)
-        if [effect_holds(self._problem, each) for each in runs] != [False, True][: len(runs)]:
+        if [self._problem.effect_holds(each) for each in runs] != [False, True][: len(runs)]:
             raise _Contradiction
         cause = as_cause(self._problem, self._simulator, self.space, forcings, runs[0].signals)
         self._confirmed[witness] = cause

@@ -6,7 +6,8 @@ from bridge.arrays import Floats
 from bridge.scenario.run import Run, ends_of
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
-from causality.counterfactuals.space import Domain, Space
+from causality.counterfactuals.domain import Domain
+from causality.counterfactuals.space import Space
 
 
 def lay_out(problem: Problem, simulator: Simulator) -> Space:

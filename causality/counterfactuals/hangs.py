@@ -42,7 +42,7 @@ class Hangs:
             if forcing.values is not None:
                 part = slice_of(forcing)
                 values = sample(forcing.values, part.stop - part.start)
-                actual = self._space.domains[part.variable].actual[part.start : part.stop]
+                actual = self._space.domains[part.variable].during(part)
                 for sign in (1, -1):
                     reach = float((sign * values).max())
                     if reach > self._ended.get((part, sign), (sign * actual).max()):
