@@ -7,13 +7,14 @@ import importlib.metadata
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 import attrs
 
 from bridge.errors import InputError
 from bridge.text import read_text
+from causality.batch.outcome import Group, Outcome
+from causality.batch.summary import Batch
 from causality.files import write_text
 from causality.findings.records import Verdict
 from causality.findings.result_file import from_json
@@ -21,10 +22,7 @@ from causality.report import drawing
 from causality.report.page import BatchPlace, read_from, report_html
 from causality.report.rendering import TEMPLATES, VERDICTS, figures_json, plotly_js, template
 from causality.result import Result
-
-if TYPE_CHECKING:
-    from causality.batch.outcome import Group, Outcome
-    from causality.batch.summary import Batch
+from causality.tables import counted
 
 INDEX = "index.html"
 _PAGES = "reports"
@@ -43,7 +41,7 @@ class _Link:
 
 
 def save_batch_index(
-    batch: "Batch", out_dir: str | os.PathLike[str], *, requirement: bool = False
+    batch: Batch, out_dir: str | os.PathLike[str], *, requirement: bool = False
 ) -> Path:
     """Write the index, and the pages that are missing or out of date. Returns the index.
 
@@ -63,7 +61,7 @@ def save_batch_index(
         answered=[Verdict.DEFECTS_FOUND, Verdict.CAUSES_FOUND],
         ungrouped=_ungrouped(batch),
         links=links,
-        title=f"Batch of {len(batch.outcomes):,} trace{'s' * (len(batch.outcomes) != 1)}",
+        title=f"Batch of {counted(len(batch.outcomes), 'trace')}",
         stamp=None,
         library_url=f"{_PAGES}/{_LIBRARY}",
         figures=figures,
@@ -73,7 +71,7 @@ def save_batch_index(
     return folder / INDEX
 
 
-def _save_page(outcome: "Outcome", folder: Path) -> _Link:
+def _save_page(outcome: Outcome, folder: Path) -> _Link:
     """One result at a time is in memory. One that cannot be shown does not stop the others."""
     if outcome.file is None or outcome.error is not None:
         return _Link()
@@ -96,7 +94,7 @@ def _save_page(outcome: "Outcome", folder: Path) -> _Link:
     return _Link(quote(os.fsencode(address)))
 
 
-def _ungrouped(batch: "Batch") -> list[tuple[str, str, list["Outcome"]]]:
+def _ungrouped(batch: Batch) -> list[tuple[str, str, list[Outcome]]]:
     """The anchor, the title and the traces of each kind of outcome that has no answer."""
     kinds = [("mismatched", "Pass, but do not match the model", list(batch.mismatched))]
     for verdict, title in VERDICTS.items():
@@ -105,14 +103,14 @@ def _ungrouped(batch: "Batch") -> list[tuple[str, str, list["Outcome"]]]:
     return [each for each in kinds if each[2]]
 
 
-def _members(group: "Group") -> Iterator[tuple["Outcome", str, int]]:
+def _members(group: Group) -> Iterator[tuple[Outcome, str, int]]:
     """Each trace, its best cause with the group's variables, and how many more it has."""
     for outcome in group.outcomes:
         causes = [cause for cause in outcome.answers if cause.variables == group.variables]
         yield outcome, causes[0].sentence, len(causes) - 1
 
 
-def _groups_figure(groups: "tuple[Group, ...]") -> drawing.Spec:
+def _groups_figure(groups: tuple[Group, ...]) -> drawing.Spec:
     rows, counts = tuple(range(len(groups))), tuple(len(group.outcomes) for group in groups)
     bars = {
         "type": "bar",

@@ -13,6 +13,7 @@ from causality.analysis.trace_files import SUMMARY
 from causality.batch.outcome import Group, Outcome
 from causality.files import replacing
 from causality.findings.records import Verdict
+from causality.tables import counted
 
 _COLUMNS = (
     *("trace", "verdict", "cause", "variables", "responsibility", "change", "failure_time"),
@@ -99,7 +100,7 @@ def describe(batch: Batch) -> str:
     ]
     total, errors = len(batch.outcomes), batch.errors
     lines = [
-        f"{total:,} trace{'s' * (total != 1)}: {failing:,} failed, "
+        f"{counted(total, 'trace')}: {failing:,} failed, "
         f"{total - failing - len(errors):,} passed, {len(errors):,} could not be analysed."
     ]
     if failing:
