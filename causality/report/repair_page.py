@@ -40,9 +40,7 @@ def save_repair_report(repair: RepairFindings, path: str | os.PathLike[str]) -> 
         coverage=list(sentences.coverage_sentences(repair)),
         next_steps=list(sentences.next_steps(repair)),
         traces=sorted(repair.traces, key=lambda t: (not t.after, not t.before, t.clearance or 0)),
-        sources=[
-            (key, f"{name} (SHA-256 {repair.hashes[key][:12]}…)") for key, name in files.items()
-        ],
+        sources=list(tables.file_rows(repair)),
         stamp=None,
         library_url=None,
         library=Markup(plotly_js() if figures else ""),

@@ -55,10 +55,14 @@ def budget_rows(result: Findings) -> Iterator[tuple[str, str]]:
     yield "seed", str(result.seed)
 
 
-def source_rows(result: Findings) -> Iterator[tuple[str, str]]:
-    run = result.run
+def file_rows(result: Stored) -> Iterator[tuple[str, str]]:
     for key, name in files(result).items():
         yield key, f"{name} (SHA-256 {result.hashes[key][:12]}…)"
+
+
+def source_rows(result: Findings) -> Iterator[tuple[str, str]]:
+    run = result.run
+    yield from file_rows(result)
     yield (
         "Run",
         f"{seconds(run.start)} s to {seconds(run.stop)} s in steps of {seconds(run.step)} s",
