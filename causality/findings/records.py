@@ -108,6 +108,11 @@ class VariableInfo:
         """Empty for a plain number, which exporters mark with "1" or "-"."""
         return self.unit if self.unit and self.unit not in ("1", "-") else ""
 
+    @property
+    def named_values(self) -> Mapping[str, int]:
+        """The values that are written as words: its items, or false and true."""
+        return {"false": 0, "true": 1} if self.kind == "boolean" else self.items
+
 
 @attrs.frozen(kw_only=True)
 class ActualRun:

@@ -105,10 +105,6 @@ def label(text: str, length: int = TITLE_LENGTH) -> str:
     return _MARKUP.sub(lambda match: f"&#{ord(match[0])};", text)
 
 
-def unit_of(info: VariableInfo) -> str:
-    return info.shown_unit
-
-
 def canvas(height: int, margin: dict[str, int]) -> Spec:
     """The layout that every figure starts from. `height` is that within the margins."""
     return {

@@ -15,7 +15,6 @@ from causality.report.drawing import (
     Spec,
     canvas,
     label,
-    unit_of,
 )
 
 _FEW_STEPS = 30
@@ -90,7 +89,7 @@ def _value_axis(panel: Panel, rows: bool) -> Spec:
     elif info.items:
         names = [label(name, _NAME_LENGTH) for name in info.items]
         axis |= {"tickvals": list(info.items.values()), "ticktext": names}
-    elif unit := unit_of(info):
+    elif unit := info.shown_unit:
         axis["title"] = {"text": label(unit, 16), "standoff": 6}
     return axis
 
@@ -109,7 +108,7 @@ def _traces(panel: Panel, axis: str, few: bool) -> Iterator[Spec]:
         fill = {"name": shade.name, "fill": "tonexty", "fillcolor": shade.fill}
         yield edge | {"x": lower.time, "y": lower.values}
         yield edge | {"x": upper.time, "y": upper.values} | fill
-    unit = f" {label(unit_of(panel.info))}".rstrip()
+    unit = f" {label(panel.info.shown_unit)}".rstrip()
     for line in panel.lines:
         pen = line.pen
         name = label(line.label or f"{panel.name}, {pen.name}")

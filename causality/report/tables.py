@@ -8,7 +8,6 @@ from bridge.text import seconds
 from causality.findings.records import Findings, VariableInfo
 from causality.findings.result_file import Stored
 from causality.findings.sentences.search import duration, involved
-from causality.report.drawing import unit_of
 
 _LIMITS = ("time_budget", "max_simulations")
 
@@ -37,7 +36,7 @@ def comparison_rows(result: Findings) -> Iterator[tuple[str, ...]]:
     """Signal, largest deviation, allowed deviation and finding."""
     for each in result.comparison:
         info = result.variables.get(each.signal)
-        unit = unit_of(info) if info else ""
+        unit = info.shown_unit if info else ""
         at = each.diverges_at
         finding = "matches" if at is None else f"diverges at {seconds(at)} s"
         yield each.signal, f"{each.deviation:.3g} {unit}", f"{each.allowed:.3g} {unit}", finding
@@ -82,9 +81,8 @@ def _bounds(info: VariableInfo) -> str:
     if info.bounds is None:
         return ""
     low, high = info.bounds
-    items = {"false": 0, "true": 1} if info.kind == "boolean" else info.items
-    named = ", ".join(name for name, value in items.items() if low <= value <= high)
-    return named or f"{low:g} to {high:g} {unit_of(info)}"
+    named = ", ".join(name for name, value in info.named_values.items() if low <= value <= high)
+    return named or f"{low:g} to {high:g} {info.shown_unit}"
 
 
 def _finding(result: Findings, name: str) -> str:

@@ -45,7 +45,7 @@ def number(value: float, info: VariableInfo, digits: int = 4) -> str:
     """A value as a user would write it, without its unit."""
     if info.kind == "real":
         return f"{float(f'{value:.{digits}g}') + 0.0:.15g}"
-    items = {"false": 0, "true": 1} if info.kind == "boolean" else info.items
+    items = info.named_values
     return next((name for name, item in items.items() if item == value), f"{value:.0f}")
 
 

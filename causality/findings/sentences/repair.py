@@ -123,6 +123,6 @@ def _setting(repair: RepairFindings, values: Mapping[str, float]) -> str:
 
 def _value(repair: RepairFindings, name: str, value: float) -> str:
     info = repair.variables[name]
-    items = {"false": 0, "true": 1} if info.kind == "boolean" else info.items
+    items = info.named_values
     unit = f" {one_line(info.shown_unit)}" if info.shown_unit else ""
     return next((item for item in items if items[item] == value), f"{value:.12g}{unit}")
