@@ -146,11 +146,11 @@ def _diagnose(case: str, kind: str, mutant: Mutant | None, problem: Problem) -> 
     fitted = fit(problem)
     overlap = None
     for defect in fitted.defects:
-        if mutant and overlap is None and {s.variable for s in defect.slices} == {mutant.variable}:
+        if mutant and overlap is None and defect.variables == (mutant.variable,):
             true = _steps(problem.grid, mutant.start, mutant.end)
             found = set().union(*(_steps(problem.grid, s.start, s.end) for s in defect.slices))
             overlap = len(true & found) / len(true | found)
-    named = ["+".join(dict.fromkeys(s.variable for s in each.slices)) for each in fitted.defects]
+    named = ["+".join(each.variables) for each in fitted.defects]
     return Outcome(
         case=case,
         kind=kind,
