@@ -36,14 +36,13 @@ class Case(NamedTuple):
 
 def cases(plant: Plant, kind: str, count: int, folder: Path) -> Iterator[Case]:
     """Draws that do not show the effect, or whose healthy run does, are passed over."""
-    draw = _against_the_band if kind == "band" else _against_the_same_scenario
     places = (folder / f"{plant.name}.{kind}.{number}" for number in range(1, count + 1))
-    return draw(plant, kind, places, folder)
+    if kind == "band":
+        return _against_the_band(plant, places, folder / f"{plant.name}.nightly")
+    return _against_the_same_scenario(plant, kind, places)
 
 
-def _against_the_same_scenario(
-    plant: Plant, kind: str, places: Iterator[Path], _: Path
-) -> Iterator[Case]:
+def _against_the_same_scenario(plant: Plant, kind: str, places: Iterator[Path]) -> Iterator[Case]:
     graph = parents(plant)
     for place in places:
         healthy = plant.signals(scenario := plant.scenario())
@@ -66,10 +65,7 @@ def _against_the_same_scenario(
         yield Case(place.name, kind, faults, analysis, right, suspects, actual, [healthy])
 
 
-def _against_the_band(
-    plant: Plant, kind: str, places: Iterator[Path], folder: Path
-) -> Iterator[Case]:
-    nightly = folder / f"{plant.name}.nightly"
+def _against_the_band(plant: Plant, places: Iterator[Path], nightly: Path) -> Iterator[Case]:
     normal = [plant.recording(nightly / f"run{number}.csv") for number in range(PASSING_RUNS)]
     tube = plant.tube(normal)
     for place in places:
@@ -83,7 +79,7 @@ def _against_the_band(
         analysis = plant.analysis(place, scenario, [fault], tube)
         analysis = attrs.evolve(analysis, normal={"traces": [nightly]})
         right = frozenset([fault.variable])
-        yield Case(place.name, kind, (fault,), analysis, right, plant.variables, actual, normal)
+        yield Case(place.name, "band", (fault,), analysis, right, plant.variables, actual, normal)
 
 
 def window(case: Case) -> tuple[float, float] | None:
