@@ -7,7 +7,7 @@ import numpy as np
 from bridge.arrays import Floats
 from scripts.benchmarks.cases import Case
 
-_MARGIN = {"band": 0.2, "other": 1e-6}
+_BAND_MARGIN, _EXACT_MARGIN = 0.2, 1e-6
 """Of a variable's range. For the band, the best of ten values from 0 to 2 on the tuning draw."""
 
 
@@ -17,10 +17,11 @@ def largest_departure(case: Case) -> list[str]:
 
 def earliest_departure(case: Case) -> list[str]:
     """Of two that depart in the same row, the larger departure there comes first."""
+    margin = _BAND_MARGIN if case.kind == "band" else _EXACT_MARGIN
 
     def first(name: str) -> tuple[float, float]:
         excess = _excess(case, name)
-        rows = np.flatnonzero(excess > _MARGIN.get(case.kind, _MARGIN["other"]))
+        rows = np.flatnonzero(excess > margin)
         return (rows[0], -excess[rows[0]]) if len(rows) else (np.inf, 0)
 
     return sorted(_shuffled(case), key=first)
