@@ -33,7 +33,7 @@ def run(options: Options) -> Report:
     analysis, ours = example("vehicle", options.folder), Search()
     rounds, repeats = (_QUICK_ROUNDS, 1) if options.quick else (ours.rounds, 5)
     baseline = _baseline(analysis, ours.particles, rounds)
-    fmucause = _fmucause(analysis, repeats, "--workers=1")
+    fmucause = _fmucause(analysis, repeats)
     rows = [row.cells for row in (baseline, fmucause)]
     faster, fewer = baseline.seconds / fmucause.seconds, baseline.steps / fmucause.steps
     covered = baseline.causes <= fmucause.causes
@@ -78,11 +78,11 @@ def _baseline(analysis: Path, particles: int, rounds: int) -> _Row:
     return _Row("baseline", seconds, found["simulations"], found["steps"], causes)
 
 
-def _fmucause(analysis: Path, repeats: int, *options: str) -> _Row:
-    runs = [run_explain(analysis, *options) for _ in range(repeats)]
+def _fmucause(analysis: Path, repeats: int) -> _Row:
+    runs = [run_explain(analysis, "--workers=1") for _ in range(repeats)]
     result = runs[0].result
     return _Row(
-        f"`{' '.join(['fmucause explain', *options])}`",
+        "`fmucause explain --workers=1`",
         median(each.seconds for each in runs),
         result.simulations,
         result.search.steps,
