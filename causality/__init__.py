@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from causality.analysis.settings import Analysis as Analysis
     from causality.analysis.settings import Override as Override
     from causality.analysis.settings import Suspect as Suspect
-    from causality.batch import explain_batch as explain_batch
+    from causality.batch.entry import explain_batch as explain_batch
     from causality.findings.defect import Defect as Defect
     from causality.findings.records import Cause as Cause
     from causality.findings.records import Verdict as Verdict
@@ -34,7 +34,7 @@ _HOMES = {
     "causality.analysis.settings": ("Analysis", "Override", "Suspect"),
     "causality.analysis.search_settings": ("Search",),
     "causality.analysis.analysis_file": ("load_analysis",),
-    "causality.batch": ("explain_batch",),
+    "causality.batch.entry": ("explain_batch",),
     "causality.operations.diagnose": ("diagnose",),
     "causality.operations.explain": ("explain",),
     "causality.findings.defect": ("Defect",),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bridge.arrays import Floats
-from bridge.scenario.run import Run, ends_of
+from bridge.scenario.run import ends_of
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.counterfactuals.domain import Domain
@@ -21,11 +21,6 @@ def lay_out(problem: Problem, simulator: Simulator) -> Space:
         simulator.actual[: len(effect.names)], ends_of([simulator.actual_run])
     )
     return Space(domains, problem.grid, decided, effect.horizon)
-
-
-def effect_holds(problem: Problem, run: Run) -> bool | None:
-    """None for a run that does not decide it: one that failed first, or is not finite."""
-    return problem.effect_holds(run)
 
 
 def actual_rows(problem: Problem, simulator: Simulator, name: str) -> Floats:

@@ -19,8 +19,6 @@ from causality.counterfactuals.slices import (
     values_of,
 )
 
-__all__ = ["Domain", "Space"]
-
 _ROUNDING = 1e-9
 """Alternatives stay this part below `max_rate`, so that rounding cannot take them above it."""
 

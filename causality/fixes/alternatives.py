@@ -7,7 +7,8 @@ import numpy as np
 
 from bridge.arrays import Floats
 from bridge.scenario.intervention import Forcing, Intervention, sample
-from causality.counterfactuals.space import Domain, Space
+from causality.counterfactuals.domain import Domain
+from causality.counterfactuals.space import Space
 from causality.fixes.clearance import rounded, slight_change
 
 Direction = tuple[Floats | float, ...]

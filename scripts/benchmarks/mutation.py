@@ -16,7 +16,7 @@ from bridge.scenario.intervention import Forcing, basis
 from bridge.traces.write import write_csv
 from causality import Analysis, simulate
 from causality.analysis.problem import pose
-from causality.counterfactuals.actual import effect_holds, lay_out
+from causality.counterfactuals.actual import lay_out
 from fmus.benchmarks import SYSTEMS, System, Variable
 
 Kind = Literal["stuck", "offset", "gain"]
@@ -100,12 +100,12 @@ class Subject:
                     if at(part.start) < mutant.end and mutant.start < at(part.stop)
                 ]
                 runs = simulator.run(list(itertools.product(*choices)))
-                return any(effect_holds(problem, each) is False for each in runs)
+                return any(problem.effect_holds(each) is False for each in runs)
 
     def _shows_effect(self, model: Model, mutant: Mutant) -> bool:
         problem = pose(Analysis(**self.settings(mutant, [])), model, for_search=False)
         with problem.simulator(problem.effect.names) as simulator:
-            return bool(effect_holds(problem, simulator.actual_run))
+            return bool(problem.effect_holds(simulator.actual_run))
 
 
 def mutant_draws(system: System, seed: str) -> Iterator[Mutant]:

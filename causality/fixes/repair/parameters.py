@@ -11,7 +11,7 @@ from bridge.model.system import System
 from bridge.scenario.routes import RouteKind
 from causality.analysis.settings import Analysis
 from causality.analysis.suspects import Endogenous, resolve_suspects
-from causality.counterfactuals.space import Domain
+from causality.counterfactuals.domain import Domain
 from causality.fixes.clearance import slight_change
 
 Setting = tuple[tuple[str, float], ...]

@@ -10,8 +10,8 @@ from bridge.scenario.intervention import Forcing, Intervention
 from bridge.simulator import Simulator
 from causality.analysis.problem import Problem
 from causality.causes.conversion import as_intervention, responsibility
-from causality.counterfactuals.actual import effect_holds
-from causality.counterfactuals.space import Domain, Space
+from causality.counterfactuals.domain import Domain
+from causality.counterfactuals.space import Space
 from causality.findings.records import Cause
 from causality.fixes.replay import as_witness, fix_faults
 
@@ -81,10 +81,10 @@ def _does_not_replay(problem: Problem, simulator: Simulator, witness: Interventi
     (run,) = simulator.run([witness], fresh=True)
     if run.failure:
         return f"its run failed: {run.failure.detail}"
-    if (holds := effect_holds(problem, run)) is not False:
+    if (holds := problem.effect_holds(run)) is not False:
         return "the effect still occurs in its run" if holds else "its run is not finite"
     if contingency := tuple(each for each in witness if each.values is None):
         (alone,) = simulator.run([contingency], fresh=True)
-        if not effect_holds(problem, alone):
+        if not problem.effect_holds(alone):
             return "its contingency alone does not leave the effect in place"
     return None
