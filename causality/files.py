@@ -1,4 +1,4 @@
-"""Writing the files that users keep."""
+"""Naming and writing the files that users keep."""
 
 import contextlib
 import os
@@ -9,6 +9,13 @@ from pathlib import Path
 from bridge.errors import InputError, unwritable
 
 PARTIAL_SUFFIX = ".partial"
+
+
+def relative_name(path: str | Path, folder: str | Path) -> str:
+    """The way from `folder` to `path`, with forward slashes. Across drives, the whole path."""
+    with contextlib.suppress(ValueError):
+        path = os.path.relpath(path, folder)
+    return Path(path).as_posix()
 
 
 @contextlib.contextmanager

@@ -2,12 +2,12 @@
 
 import functools
 import importlib.metadata
-import os
 import platform
 from pathlib import Path
 
 from bridge.model.archive import digest, is_package
 from causality.analysis.settings import Analysis
+from causality.files import relative_name
 from causality.version import __version__
 
 
@@ -29,7 +29,7 @@ def package_files(analysis: Analysis) -> dict[str, Path]:
             from bridge.model.ssp.package import files_beside
 
             for file in files_beside(package):
-                files[f"{key}:{Path(os.path.relpath(file, package.parent)).as_posix()}"] = file
+                files[f"{key}:{relative_name(file, package.parent)}"] = file
     return files
 
 

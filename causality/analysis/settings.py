@@ -28,6 +28,7 @@ from causality.analysis.validators import (
     optional_path,
     table,
 )
+from causality.files import relative_name
 
 
 @attrs.frozen
@@ -198,7 +199,7 @@ class Analysis:
         for value in [*self.parameters.values(), *(self.normal or Normal()).parameters.values()]:
             if isinstance(value, str) and not Path(value).anchor and os.path.isfile(folder / value):  # noqa: PTH113
                 found.append(folder / value)
-        return {Path(os.path.relpath(path, folder)).as_posix(): path for path in found}
+        return {relative_name(path, folder): path for path in found}
 
 
 TOP_KEYS = frozenset(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bridge.errors import InputError, listing
 from bridge.traces import TRACE_SUFFIXES, TraceOptions, is_trace
+from causality.files import relative_name
 
 TracesLike = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -41,6 +42,8 @@ def find_traces(
     if not given:
         raise InputError("The list of traces is empty.")
     expanded = [_expand(os.fspath(source)) for source in given]
+    if len({root.drive.casefold() for root, _, _ in expanded}) > 1:
+        raise InputError(f"{listing(map(str, given))} lie on different drives. Put them on one.")
     top = Path(os.path.commonpath([os.path.normpath(root) for root, _, _ in expanded]))
     barred = {each.resolve() for each in inputs}
     if out and not top.resolve().is_relative_to(out.resolve()):
@@ -59,8 +62,8 @@ def find_traces(
         if os.path.isdir(path) or is_trace(path, options or TraceOptions())  # noqa: PTH112
     )
     others = (path for path in candidates - chosen if not _is_output(path, out))
-    found = TraceFiles(sorted((os.path.relpath(path, top), path) for path in chosen))
-    found.skipped = tuple(sorted(os.path.relpath(path, top) for path in others))
+    found = TraceFiles(sorted((relative_name(path, top), path) for path in chosen))
+    found.skipped = tuple(sorted(relative_name(path, top) for path in others))
     if not found:
         only = f", only {listing(found.skipped)}" if found.skipped else ""
         raise InputError(

@@ -12,7 +12,7 @@ import attrs
 
 from bridge.errors import InputError
 from causality.analysis.paths import table_paths, with_table_paths
-from causality.files import write_text
+from causality.files import relative_name, write_text
 from causality.findings.records import FORMAT
 
 
@@ -76,7 +76,7 @@ def _relocated(analysis: Mapping[str, Any], then: str, now: Path) -> dict[str, A
     def find(name: str) -> str:
         if "\0" in name + then:
             return name
-        beside = os.path.normpath(now / os.path.relpath(name, then or "."))
+        beside = os.path.normpath(now / relative_name(name, then or "."))
         return beside if Path(beside).exists() else name
 
     return with_table_paths(analysis, find)

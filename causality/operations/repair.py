@@ -135,7 +135,7 @@ def repair_on(
         search_simulations=runs.search_runs,
         warnings=(*warnings, *_about_traces(runs)),
         variables=_described(runs.cases[0], parameters),
-        analysis=to_table(analysis) | {"trace": os.path.normpath(path.parents[name.count(os.sep)])},
+        analysis=to_table(analysis) | {"trace": os.path.normpath(path.parents[name.count("/")])},
         hashes=digests,
         versions=versions(),
     )
